@@ -57,6 +57,7 @@ class Contact:
     geometry: Geometry | None
     shape: Shape | None = None  # of an obstacle
     patches: int = 0  # how many of this rank's first rows are mortar rows
+    held_edges: int = 0  # how many of this rank's first point rows lie on the edge of a support
     is_nodal: bool = False  # each row but those of points acts on one node
     midsides: Midsides | None = None  # None on all ranks or on none
     side: int = 1  # −1 where the rows belong to the second surface of a pair

@@ -10,7 +10,7 @@ from ddmprgp.case.schema import Case, Pair, Side
 from ddmprgp.case.wording import refusal
 from ddmprgp.model.contact import Contact
 from ddmprgp.model.domain import Domain
-from ddmprgp.model.mortar import mortar_contact
+from ddmprgp.model.mortar import deal, mortar_contact
 from ddmprgp.model.supports import Supports
 from subdomains.arrays import Ints
 from subdomains.contact.meeting import Meeting, compacted
@@ -69,7 +69,24 @@ def pair_contact(
     if not contact.has_geometry:
         cause = "can never touch: no part of one faces the other"
         domain.remarks.append(f'{pair.place}: "{names[0]}" and "{names[1]}" {cause}.')
-    return replace(contact, side=sign)
+    return _with_held_edges(domain, replace(contact, side=sign))
+
+
+def _with_held_edges(domain: Domain, contact: Contact) -> Contact:
+    """Where a support ends under the other side, it is a rigid edge, and gets rows of points.
+
+    A mean would let that edge sink in, and make up for it by levering the free nodes beside it.
+    """
+    geometry, rows = contact.geometry, None
+    with domain.comm.together():
+        if geometry:
+            meeting, held = geometry.meeting, geometry.supported.held
+            edges = [side.held_edge(held) for side in meeting.probes]
+            rows = meeting.point_rows(edges, np.zeros(held.shape), held, geometry.row_nodes)
+    if not domain.comm.any(rows is not None):
+        return contact
+    own, _ = deal(domain, geometry.meeting if geometry else None, rows)
+    return replace(contact.with_points(domain.comm, own), held_edges=len(own))
 
 
 def _group(mesh: Mesh, name: str) -> Group:

@@ -42,10 +42,12 @@ def caveats(
             [outcome.states != State.OPEN, outcome.pressing, outcome.on_points]
         )
         at_nodes = on_surfaces(model, [domain.copies.collect(rows.nodes, of_rows)])[index]
+        on_edges, total = domain.comm.sum([outcome.on_held_edges, outcome.pressing.sum()])
         if contact.geometry and seen:
             closed, forces, on_points = at_nodes[:, 0] > 0, at_nodes[:, 1], at_nodes[:, 2]
             own = {
                 "narrow": _narrow(contact.geometry, closed, forces, on_points > 0),
+                "edge": _on_held_edge(on_edges, total),
                 "facets": _faceted(contact.geometry, seen),
                 "slip": _far_slip(contact, contact.geometry, seen, closed),
             }
@@ -91,6 +93,16 @@ def _narrow(geometry: Geometry, closed: Mask, forces: Floats, has_point: Mask) -
         f"{share:.0%} of its force acts on {is_narrow.sum()} node(s), in zones narrower than two"
         f" cells of {cell:.3g}. The true peak pressure is higher, and the contact softer, than this"
         " mesh can show. Refine it there."
+    )
+
+
+def _on_held_edge(force: float, total: float) -> str:
+    if force <= _NARROW_SHARE * total:
+        return ""
+    return (
+        f"{force / total:.0%} of its force acts on the edge of a support, which is rigid. Such a"
+        " force keeps falling as the mesh is refined. Move the support away from the contact, or"
+        " model the part that holds it."
     )
 
 

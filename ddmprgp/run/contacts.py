@@ -33,6 +33,7 @@ class Outcome:
     rows: Rows
     pressing: Floats  # the sizes of the normal forces
     on_points: Floats  # the part of those that point rows carry
+    on_held_edges: float  # the sum of those that act on the edge of a support
     forces: Floats  # the normal forces
     friction: Floats  # forces
     pressures: Floats
@@ -48,7 +49,7 @@ class ContactHistory:
     def __init__(self, model: Model) -> None:
         axes = model.domain.case.physics.components
         self.displacement = np.zeros((len(model.domain.mesh.points), axes))
-        self._slips = [np.zeros((len(contact.rows), axes)) for contact in model.contacts]
+        self._slips = [np.zeros((len(contact.shown), axes)) for contact in model.contacts]
 
     def anchors(self, model: Model) -> Floats | None:
         friction = model.constraints.friction
@@ -95,6 +96,7 @@ def _outcome(
     np.minimum.at(gaps, hosts, fields.gaps[span])
     forces = sum_by(hosts, -pressing[:, None] * contact.rows.normals, len(shown))
     on_points = sum_by(contact.hosts, pressing[len(shown) :], len(shown))
+    on_held_edges = float(pressing[len(shown) :][: contact.held_edges].sum())
     pressing = sum_by(hosts, pressing, len(shown))
     friction = sum_by(hosts, friction, len(shown))
     totals = contact.blended(comm, np.column_stack([shown.areas, pressing, friction]))
@@ -107,6 +109,7 @@ def _outcome(
         rows=shown,
         pressing=pressing,
         on_points=on_points,
+        on_held_edges=on_held_edges,
         forces=forces,
         friction=friction,
         pressures=stresses[:, 1],

@@ -51,6 +51,7 @@ class _Attempt:
     inspections: list[Inspection | None] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     largest: float = 0  # displacement, in this load step or an earlier one
+    stays_turned: bool = False
 
 
 class LoadSteps:
@@ -133,19 +134,25 @@ class LoadSteps:
         return LoadStep(number, time, model, loading, solution, outcomes, verdict, cause, warnings)
 
     def _with_enough_rows(self, number: int, time: float) -> _Attempt:
-        attempt, has_rims = self._solve(number, time), False
+        attempt, has_rims, has_pins = self._solve(number, time), False, False
         for solves in range(1, _MOST_SOLVES):
             extended, before = None, attempt.solution
             if before.reason is Reason.RTOL:
                 extended = with_deepest_points(self._model, attempt.inspections, solves == 1)
             elif before.reason is Reason.NO_SOLUTION and not has_rims:
                 extended, has_rims = with_rims(self._model), True
+            keeps_turning = extended is not None and solves == _SOLVES_BEFORE_PINS
+            is_stuck = before.reason is Reason.STAGNATED
+            if (
+                (attempt.stays_turned or keeps_turning or is_stuck)
+                and before.fields
+                and not has_pins
+            ):
+                forces, has_pins = attempt.loading.forces, True
+                pins = self._motions.pins_against_rolling(self._model, before.fields, forces)
+                extended = extended if pins is None else replace(extended or self._model, pins=pins)
             if extended is None:
                 break
-            if solves == _SOLVES_BEFORE_PINS and before.fields:
-                forces = attempt.loading.forces
-                pins = self._motions.pins_against_rolling(self._model, before.fields, forces)
-                extended = extended if pins is None else replace(extended, pins=pins)
             self._change_rows(extended)
             attempt = self._solve(number, time)
             steps, history = attempt.solution.steps, attempt.solution.history
@@ -174,13 +181,16 @@ class LoadSteps:
         if solution.reason is not Reason.RTOL or solution.fields is None:
             return _Attempt(loading, solution)
 
-        fields, warnings = self._motions.removed(model, solution.fields, loading.forces)
+        fields, warnings, stays_turned = self._motions.removed(
+            model, solution.fields, loading.forces
+        )
         squares = np.einsum("na,na->n", fields.displacement, fields.displacement)
         largest = float(model.domain.comm.max(squares.max(initial=0))) ** 0.5
         largest = max(self._most_displacement, largest)
         state = nodal_state(model, fields, self._contacts.displacement, self._stiffness, largest)
         solution = replace(solution, fields=fields)
-        return _Attempt(loading, solution, state, inspect(model, state, largest), warnings, largest)
+        inspections = inspect(model, state, largest)
+        return _Attempt(loading, solution, state, inspections, warnings, largest, stays_turned)
 
     def _change_rows(self, model: Model) -> None:
         feti, known = self._feti, self._multipliers

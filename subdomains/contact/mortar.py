@@ -72,6 +72,11 @@ def mortar_rows(outlook: Outlook, points: PatchPoints, supported: Supported) -> 
     return Mortar(rows.only(kept), blends, *_errors(outlook, sight, points.weights))
 
 
+def held_along(held: Mask, normals: Floats) -> Mask:
+    """Whether the supports leave too little of these directions free. The last axis is space."""
+    return np.asarray(np.linalg.norm(~held * normals, axis=-1) < MOBILE)
+
+
 def _blends(slave: SmoothSurface, sight: Sight, means: sp.csr_array, names: Ints) -> sp.csr_array:
     """The mean size of each node's shape function over each patch.
 
@@ -91,7 +96,7 @@ def _is_at_clamp(sight: Sight, width: int, held: Mask) -> Mask:
     The stress there is singular, and each mesh errs in its own way. A row would set the two errors
     against each other, and pass a large force from one support to the other.
     """
-    is_held = np.linalg.norm(~held[sight.nodes] * sight.normals[:, None], axis=2) < MOBILE
+    is_held = held_along(held[sight.nodes], sight.normals[:, None])
     sides = is_held[:, :width], is_held[:, width:]
     return np.all([side.any(1) & ~side.all(1) for side in sides], 0)
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from subdomains.arrays import Floats, Ints, Mask
+from subdomains.contact.mortar import held_along
 from subdomains.contact.outlook import INSIDE, Outlook, Sight
 from subdomains.contact.polynomials import quadratic
 from subdomains.fem.elements import Element
@@ -78,6 +79,18 @@ class Probes:
         on_rim[:, -1] &= corners[:, -1] != corners[:, -2]
         probes = np.unique(self.of_face[:, : corners.shape[1]][on_rim])
         return self.sight.only(probes[self.is_inside[probes]])
+
+    def held_edge(self, held: Mask) -> Sight:
+        """The probes at the corner nodes where a support ends, with a free face opposite."""
+        facets, sight = self.facets, self.sight
+        probes = self.of_face[:, : facets.width]
+        is_held = held_along(held[facets.nodes], sight.normals[probes]) & facets.is_real
+        ends_here = (facets.is_real & ~is_held).any(1) & self.is_facing
+        is_corner = np.arange(facets.width) < facets.by_face(lambda e: e.corners)[:, None]
+        on_edge = np.unique(probes[is_held & is_corner & ends_here[:, None]])
+        edge = sight.only(on_edge[self.is_inside[on_edge]])
+        opposite = held_along(held[edge.nodes[:, facets.width :]], edge.normals[:, None])
+        return edge.only(~opposite.any(1))
 
     def _is_real(self, sight: Sight, takes_part: Mask) -> Mask:
         """The far side of a thin part lies behind a face too, and is no overlap."""

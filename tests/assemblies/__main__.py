@@ -40,7 +40,14 @@ def main(first, last, processes=2):
         sum(bool(getattr(t, kind)) for t in trials) for kind in ("wrong", "unsolved")
     )
     print(f"{len(trials)} assemblies: {wrong} wrong and converged, {unsolved} with an unsolved run")
-    for name in ("moved", "swapped", "CalculiX", "CalculiX, disputed", "refined"):
+    for name in (
+        "moved",
+        "swapped",
+        "CalculiX",
+        "CalculiX, disputed",
+        "CalculiX at nodes",
+        "refined",
+    ):
         for has_warned in (False, True):
             found = [
                 t.differences[name]

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 _PENALTY = 200  # times the softer modulus, for a unit of length: overlaps of about 0.1% of a dent
+_AT_NODES = 100  # times that, since one node on an edge may carry all the force
 
 
 @dataclass(frozen=True)
@@ -69,8 +70,11 @@ def write_case(design, pose, folder, share=1.0):
     }
 
 
-def calculix_force(design, folder, seconds):
-    """The force that drives the design, or None if CalculiX finds none in that time."""
+def calculix_force(design, folder, seconds, at_nodes=False):
+    """The force that drives the design, or None if CalculiX finds none in that time.
+
+    It holds contact at Gauss points, or else at the nodes of both sides, which catches edges.
+    """
     cards = _mesh_cards(design, Pose())
     for index, (_, young, poisson) in enumerate(design.bodies):
         cards += [f"*MATERIAL, NAME=M{index}", "*ELASTIC", f"{young}, {poisson}"]
@@ -82,13 +86,15 @@ def calculix_force(design, folder, seconds):
             design.bodies[design.surfaces[side][0]][1] for side in (one, other)
         )
         cards += [f"*SURFACE INTERACTION, NAME=I{index}"]
-        cards += ["*SURFACE BEHAVIOR, PRESSURE-OVERCLOSURE=LINEAR", f"{penalty}"]
-        cards += ["*FRICTION", f"{mu}, {penalty / 10}"] if mu else []
         cards += [
-            f"*CONTACT PAIR, INTERACTION=I{index}, TYPE=SURFACE TO SURFACE",
-            f"{one}, {other}",
+            "*SURFACE BEHAVIOR, PRESSURE-OVERCLOSURE=LINEAR",
+            f"{penalty * (_AT_NODES if at_nodes else 1)}, 1e-3",
         ]
-    cards += ["*STEP, INC=100", "*STATIC", "*BOUNDARY"]
+        cards += ["*FRICTION", f"{mu}, {penalty / 10}"] if mu else []
+        kind = "NODE TO SURFACE" if at_nodes else "SURFACE TO SURFACE"
+        pair = f"*CONTACT PAIR, INTERACTION=I{index}, TYPE={kind}"
+        cards += [pair, f"{one}, {other}"] + [pair, f"{other}, {one}"] * at_nodes
+    cards += ["*STEP, INC=100", "*STATIC", *["0.1, 1"] * at_nodes, "*BOUNDARY"]
     cards += [f"N{name}, 1, {design.axes}" for name in design.clamps]
     cards += [f"NDRIVEN, {i + 1}, {i + 1}, {design.drive[i]:.10e}" for i in range(design.axes)]
     cards += ["*NODE PRINT, NSET=NDRIVEN, TOTALS=ONLY", "RF", "*END STEP", ""]

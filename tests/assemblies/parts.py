@@ -127,9 +127,12 @@ def _meshed(meshing, build):
         )
         gmsh.model.mesh.generate(meshing.axes)
         tags, coordinates, _ = gmsh.model.mesh.getNodes()
-        types, _, nodes = gmsh.model.mesh.getElements(meshing.axes)
+        types, tags_of, nodes = gmsh.model.mesh.getElements(meshing.axes)
+        is_tangled = min(gmsh.model.mesh.getElementQualities(np.concatenate(tags_of), "minSJ")) <= 0
     finally:
         gmsh.finalize()
+    if is_tangled:  # a curved cell that is thinner than its bulge
+        return _meshed(replace(meshing, size=0.8 * meshing.size), build)
     used = np.unique(np.concatenate(nodes))
     points = coordinates.reshape(-1, 3)[np.argsort(tags)][np.searchsorted(np.sort(tags), used)]
     blocks = []

@@ -2,7 +2,7 @@
 
 import re
 import shutil
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from unittest import mock
 
 import numpy as np
@@ -84,8 +84,15 @@ def run_trial(seed, folder, peer_seconds=4):
         peer = calculix_force(made, folder, peer_seconds)
         if peer is None or difference(peer) <= CALCULIX[trial.has_warned]:
             compare("CalculiX", peer, CALCULIX)
-        else:  # It holds contact at Gauss points only, and misses edges. A finer mesh decides.
-            trial.differences["CalculiX, disputed"] = difference(peer)
+            return trial
+        # It holds contact at Gauss points only, and misses edges. At the nodes it catches them, but
+        # converges only without friction. If it finds no answer that way, a finer mesh decides.
+        trial.differences["CalculiX, disputed"] = difference(peer)
+        smooth = replace(made, pairs=[(one, other, 0.0) for one, other, _ in made.pairs])
+        peer = calculix_force(smooth, folder, 5 * peer_seconds, at_nodes=True)
+        if peer is None:
             finer = design(seed, 4 if made.axes == 2 else 2)
             compare("refined", solve("refined", Pose(), design=finer)[0], CALCULIX)
+        elif (force := solve("without friction", Pose(), design=smooth)[0]) is not None:
+            compare("CalculiX at nodes", peer, CALCULIX)
     return trial

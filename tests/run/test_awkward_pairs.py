@@ -6,6 +6,7 @@ from bodies import body, ring, together
 from cases import held
 
 import ddmprgp
+from ddmprgp.model import pairs
 
 pytestmark = pytest.mark.odd_ranks
 
@@ -117,3 +118,21 @@ def test_neither_a_contrast_nor_a_finer_side_costs_many_products(solve_mesh, con
     )
     assert summary["contacts"][0]["force"][2] == pytest.approx(0.01 / (1 + 1 / contrast), rel=0.06)
     assert summary["steps"]["dual_products"] <= 50
+
+
+def test_the_edge_of_a_clamp_is_rigid_whichever_side_is_the_slave(solve_mesh, monkeypatch):
+    """A steel block is driven onto a soft one, and overhangs its clamped end."""
+    case = ON_BASE | {
+        "material": [{"young": 3e3, "poisson": 0.3}, {"on": "top", "young": 210e3, "poisson": 0.3}],
+        "support": [held("base_xmin", x=0, y=0), held("top_ymax", x=0, y=-0.002)],
+    }
+    top, forces = body("quad4", [10, 3], [-0.22, 0], [1.78, 0.6]), []
+    for slave in 0, 1:
+        monkeypatch.setattr(pairs, "choose_slave", lambda *given, slave=slave: slave)
+        summary, fields = solve_mesh(case, together(top=top, base=base(8)))
+        points, lifts = fields["points"][:44], fields["displacement"][:44, 1]
+        underside = points[:, 1] == 0
+        assert np.interp(0, points[underside, 0], lifts[underside]) == pytest.approx(0, abs=1e-7)
+        assert any("the edge of a support" in text for text in summary["warnings"])
+        forces.append(summary["contacts"][0]["force"][1])
+    assert forces[0] == pytest.approx(forces[1], rel=0.01)

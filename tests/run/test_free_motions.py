@@ -88,3 +88,25 @@ def test_a_load_that_only_curvature_holds_gets_a_warning(comm):
     assert not summary["converged"] or any(
         "only the curvature" in text for text in summary["warnings"]
     )
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_ball_that_lands_between_its_nodes_keeps_them_out_of_the_floor(solve_mesh, seed):
+    """Turning it back to where it began would push the nodes beside its centre in."""
+
+    def rounded(unit):
+        arms = unit - 0.5
+        lengths = np.maximum(np.linalg.norm(arms, axis=1), 1e-9)
+        return arms * (np.abs(arms).max(1) / lengths)[:, None]
+
+    mesh = together(
+        Rotation.random(random_state=seed).as_matrix(), ball=body("hex8", 6, warp=rounded)
+    )
+    case = {
+        "material": [{"young": 1000, "poisson": 0.3}],
+        "load": [{"on": "ball", "force": [0, 0, -5]}],
+        "obstacle": [{"on": "ball", "plane": FLOOR | {"point": [0, 0, -0.5]}}],
+    }
+    summary, fields = solve_mesh(case, mesh)
+    assert summary["contacts"][0]["force"] == pytest.approx([0, 0, 5], abs=1e-5)
+    assert (fields["points"] + fields["displacement"])[:, 2].min() > -0.5 - 1e-6

@@ -13,7 +13,7 @@ except (ImportError, OSError) as error:
 from assemblies.trial import run_trial
 
 
-@pytest.mark.parametrize("seed", [0, 1, 8, 12, 15, 18, 19, 20, 34, 36, 37])
+@pytest.mark.parametrize("seed", [0, 1, 8, 12, 15, 18, 19, 20, 34, 36, 37, 417])
 def test_it_keeps_the_invariants(tmp_path, seed):
     trial = run_trial(seed, tmp_path, peer_seconds=0)
     assert (trial.wrong, trial.unsolved) == ([], [])

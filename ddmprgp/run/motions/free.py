@@ -6,6 +6,7 @@ solution, unless that work is itself within the error of the geometry.
 """
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from ddmprgp.feti.dual.recovery import Fields
 from ddmprgp.feti.solver import TotalFeti
 from ddmprgp.model.bodies import Bodies
 from ddmprgp.model.model import Model
+from ddmprgp.run.inspection import SOLVER_ERROR
 from ddmprgp.run.motions.effects import (
     FAR_FROM_CONTACT,
     NO_TAPER,
@@ -26,10 +28,16 @@ from ddmprgp.run.motions.effects import (
 )
 from ddmprgp.run.motions.space import MotionSpace
 from ddmprgp.run.motions.work import LoadWork, Unbalanced
-from subdomains.arrays import Floats, Ints, joined
+from subdomains.arrays import Floats, Ints
 
 _ROLLING = 5e-3  # slip, over a motion, that is only the distance between the two sides' points
 _LOADED_SHARE = 20  # a loaded face may be so much smaller than the model, and its normal so rough
+
+
+class Settled(NamedTuple):
+    fields: Fields
+    warnings: list[str]
+    stays_turned: bool = False  # a round body has turned, and could not be turned back
 
 
 class FreeMotions:
@@ -88,11 +96,11 @@ class FreeMotions:
             return None
         return space.holding_unknowns(space.extended(self._pinned, rolling))
 
-    def removed(self, model: Model, fields: Fields, forces: Floats) -> tuple[Fields, list[str]]:
+    def removed(self, model: Model, fields: Fields, forces: Floats) -> Settled:
         """The result with the least of all motions that its closed contacts leave free."""
         space = self._space
         if space is None:
-            return fields, []
+            return Settled(fields, [])
         effects = contact_effects(space, model)
         pressing = np.maximum(fields.contact_forces, 0)
         largest = space.comm.max([np.abs(f).max(initial=0) for f in (forces, fields.needed_forces)])
@@ -101,28 +109,34 @@ class FreeMotions:
         rolling, warnings = self._rolling(space, effects, pressing, forces)
         safe = space.extended(self._pinned, rolling)
         closed = [resistance(space, e, acts[e.rows]) for e in effects]
-        free = space.extended(safe, space.under(np.eye(space.count), closed, self._metric))
+        unresisted = space.under(np.eye(space.count), closed, self._metric)
+        free = space.extended(safe, unresisted)
         if free.shape[1] == 0:
-            return fields, warnings
+            return Settled(fields, warnings)
 
-        # Only so far as it closes no gap, which the safe motions cannot.
-        least = space.least(safe, fields.displacement)
-        further = space.least(free, fields.displacement) - least
-        opening = -joined((e.closing @ further for e in effects), float)
-        closes = ~acts & (opening < -SIX_DIGITS * np.linalg.norm(space.size @ further))
-        reach = space.comm.min(np.min(fields.gaps[closes] / -opening[closes], initial=1)).clip(0)
-        moved = space.field(least + reach * further)
-        fields = replace(
-            fields,
-            displacement=fields.displacement + moved,
-            gaps=fields.gaps + reach * opening * ~acts,
-        )
+        closing = np.vstack([np.empty((0, space.count)), *(e.closing for e in effects)])
+
+        def without(safe: Floats, free: Floats) -> tuple[Floats, Floats]:
+            """The motion to add, and the gaps after it. Those that are not safe close no gap."""
+            least = space.least(safe, fields.displacement)
+            further = space.least(free, fields.displacement) - least
+            opening = -closing @ further
+            closes = ~acts & (opening < -SIX_DIGITS * np.linalg.norm(space.size @ further))
+            reach = np.min(fields.gaps[closes] / -opening[closes], initial=1)
+            reach = space.comm.min(reach).clip(0)
+            return least + reach * further, fields.gaps + reach * opening * ~acts
+
+        motion, gaps = without(safe, free)
+        stays_turned = _pushes_nodes_in(model, effects, fields, motion)
+        if stays_turned:
+            motion, gaps = without(safe[:, :0], unresisted)
+        displacement = fields.displacement + space.field(motion)
         motions = f"{free.shape[1]} rigid motion(s) of {space.movers(free)}"
         cause = "are neither loaded nor held, so the displacement is not unique"
-        return fields, [
-            f"{motions} {cause}. The result has as little of them as it can.",
-            *warnings,
-        ]
+        warnings = [f"{motions} {cause}. The result has as little of them as it can.", *warnings]
+        return Settled(
+            replace(fields, displacement=displacement, gaps=gaps), warnings, stays_turned
+        )
 
     def _rolling(
         self, space: MotionSpace, effects: list[Effects], pressing: Floats, forces: Floats
@@ -151,3 +165,12 @@ class FreeMotions:
                 " Small displacements cannot tell whether it would stay. Support it."
             )
         return space.under(turning @ ways[strengths <= 1].T, pushes, space.size), warnings
+
+
+def _pushes_nodes_in(model: Model, effects: list[Effects], fields: Fields, motion: Floats) -> bool:
+    """A patch's mean gap has the mesh's error to spare, but a node on an obstacle has none."""
+    comm = model.domain.comm
+    largest = comm.max(np.abs(fields.displacement).max(initial=0))
+    tolerance = SOLVER_ERROR / 2 * model.domain.case.solver.rtol * largest
+    depths = [e.closing @ motion - fields.gaps[e.rows] for e in effects if e.contact.is_nodal]
+    return comm.any(any((own > tolerance).any() for own in depths))
