@@ -96,9 +96,11 @@ def _is_at_clamp(sight: Sight, width: int, held: Mask) -> Mask:
     The stress there is singular, and each mesh errs in its own way. A row would set the two errors
     against each other, and pass a large force from one support to the other.
     """
-    is_held = held_along(held[sight.nodes], sight.normals[:, None])
+    result = held.any(1)[sight.nodes].any(1)
+    is_held = held_along(held[sight.nodes[result]], sight.normals[result, None])
     sides = is_held[:, :width], is_held[:, width:]
-    return np.all([side.any(1) & ~side.all(1) for side in sides], 0)
+    result[result] = np.all([side.any(1) & ~side.all(1) for side in sides], 0)
+    return result
 
 
 def _is_flank(master: SmoothSurface, sight: Sight, patches: Ints) -> Mask:

@@ -13,7 +13,6 @@ from scipy.sparse.csgraph import connected_components
 from subdomains.arrays import Floats, Ints, Mask, sum_by
 from subdomains.contact import polygons
 from subdomains.contact.surface import Surface
-from subdomains.contact.tree import BoxTree
 
 FACING = -0.2  # the cosine between the two outward normals, at most
 CRUMB = 1e-11  # of a face's area: rounding error
@@ -39,7 +38,7 @@ def facing_faces(slave: Surface, master: Surface, outer: Surface) -> Facing:
     windows = slave.seen_from(np.arange(len(slave)), slave.corners)
     reaches = np.abs(windows).max(1) * (1 - 1e-9)  # faces that only abut are no candidates
     reaches[:, -1] = np.inf
-    slaves, masters = BoxTree(master.corners).meeting(slave.centres, slave.frames, reaches)
+    slaves, masters = master.tree.meeting(slave.centres, slave.frames, reaches)
     opposed = np.einsum("ij,ij->i", slave.normals[slaves], master.normals[masters]) < FACING
     slaves, masters = slaves[opposed], masters[opposed]
     shadows = slave.seen_from(slaves, master.corners[masters])[..., :-1]
@@ -95,7 +94,7 @@ def _hidden(
     )
     reaches = np.zeros(middles.shape)
     reaches[:, -1] = np.where(is_overlap, np.inf, halves[asked])
-    rays, faces = BoxTree(outer.corners).meeting(middles, frames, reaches)
+    rays, faces = outer.tree.meeting(middles, frames, reaches)
     shadows = (outer.corners[faces] - middles[rays, None]) @ frames[rays, :-1].swapaxes(1, 2)
     rays, faces = (both[polygons.holds_origin(shadows)] for both in (rays, faces))
     offsets = _distances(outer, faces, middles[rays], frames[rays, -1])

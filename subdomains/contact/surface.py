@@ -8,6 +8,7 @@ import numpy as np
 
 from subdomains.arrays import Floats, Ints, Mask, joined, unit
 from subdomains.contact.polynomials import monomials, quadratic, shape_coefficients
+from subdomains.contact.tree import BoxTree
 from subdomains.fem.elements import Element
 from subdomains.mesh.mesh import Block
 
@@ -41,6 +42,10 @@ class Surface:
 
     def __len__(self) -> int:
         return len(self.nodes)
+
+    @cached_property
+    def tree(self) -> BoxTree:
+        return BoxTree(self.corners)
 
     def by_face(self, of_element: Callable[[Element], object]) -> Any:
         return np.array([of_element(element) for element in self.elements])[self.kinds]

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ddmprgp.feti.factors.fronts import Analysis
-from ddmprgp.feti.factors.multifrontal import SparseCholesky, factorise
+from ddmprgp.feti.factors.multifrontal import SparseCholesky, factorise_sum
 from ddmprgp.feti.subdomain import Subdomain
 from ddmprgp.parallel.directory import Copies
 from subdomains.arrays import Floats, Ints, Mask, joined, offsets_of, unknowns_of
@@ -56,15 +56,22 @@ class WholeBodies:
         self._unknowns = np.unique(received[received >= 0])
         self._picking = self._own_columns(_picking(received))  # (received, own unknown)
         blocks = [block for share in shares for block in share.stiffness]
-        K = self._picking.T.tocsr() @ _side_by_side(blocks) @ self._picking
+        own = np.where(received >= 0, np.searchsorted(self._unknowns, received), -1)
+        ends = np.cumsum([block.shape[0] for block in blocks], dtype=np.intp)
+        self._terms = list(zip(blocks, np.split(own, ends)[:-1], strict=True))
+        nodes = np.unique(self._unknowns // components, return_inverse=True)[1]
+        graph = _node_graph(self._terms, nodes, components)
+
+        diagonal = joined((block.diagonal() for block in blocks), float) @ self._picking
         springs = self._own_columns(_picking(np.concatenate(comm.allgather(holding))))
-        K = K + sp.diags_array(K.diagonal() * springs.sum(0))
+        self._terms.append((sp.diags_array(diagonal * springs.sum(0)), np.arange(len(nodes))))
         if equations is not None:
             E = self._own_columns(sp.vstack(comm.allgather(equations), "csr"))
-            K = K + E.T @ E
-        self._matrix: sp.sparray | None = K
-        self._nodes = self._unknowns // components
-        self._analysis = Analysis(K, self._nodes)
+            self._terms.append((E.T @ E, np.arange(len(nodes))))
+            by_node = abs(E) @ _picking(nodes)
+            by_node.resize(E.shape[0], graph.shape[0])
+            graph = graph + by_node.T @ by_node
+        self._analysis = Analysis(graph, nodes)
         # Of the busiest rank.
         self.size, self.flops, self.entries = comm.max(
             [len(self._unknowns), self._analysis.flops, self._analysis.entries]
@@ -96,8 +103,8 @@ class WholeBodies:
     def _factor(self) -> SparseCholesky:
         """Raises LinAlgError on all ranks if rounding error leaves it indefinite."""
         with self._comm.together():
-            factor = factorise(self._matrix, self._nodes, self._analysis)
-        self._matrix = None
+            factor = factorise_sum(self._analysis, self._terms)
+        self._terms = []
         return factor
 
     def _own_columns(self, rows: sp.csr_array) -> sp.csr_array:
@@ -129,11 +136,16 @@ def _picking(unknowns: Ints) -> sp.csr_array:
     return sp.csr_array(entries, (len(unknowns), unknowns.max(initial=0) + 1))
 
 
-def _side_by_side(blocks: Sequence[sp.sparray | Floats]) -> sp.csr_array:
-    """SciPy's block_diag, in a fifth of its time and memory."""
-    parts = [sp.csr_array(block) for block in blocks]
-    firsts = offsets_of([part.shape[0] for part in parts]).tolist()
-    values = joined((part.data for part in parts), float)
-    columns = joined((p.indices + first for p, first in zip(parts, firsts, strict=False)), np.int32)
-    starts = offsets_of(joined((np.diff(part.indptr) for part in parts), np.int64))
-    return sp.csr_array((values, columns, starts.astype(np.int32)), (firsts[-1],) * 2)
+def _node_graph(
+    terms: Sequence[tuple[sp.sparray | Floats, Ints]], nodes: Ints, components: int
+) -> sp.csr_array:
+    """Which nodes the terms join. nodes are those of the unknowns."""
+    pairs, count = [np.empty((2, 0), np.int32)], nodes.max(initial=-1) + 1
+    node_or_none = np.append(nodes, -1).astype(np.int32)
+    for matrix, unknowns in terms:
+        blocks = sp.bsr_array(matrix, blocksize=(components, components))
+        own = node_or_none[unknowns].reshape(-1, components).max(1)
+        both = np.stack([own.repeat(np.diff(blocks.indptr)), own[blocks.indices]])
+        pairs.append(both[:, (both >= 0).all(0)])
+    rows, columns = np.hstack(pairs)
+    return sp.csr_array((np.ones(len(rows), bool), (rows, columns)), (count, count))

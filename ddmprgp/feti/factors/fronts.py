@@ -77,9 +77,13 @@ class Analysis:
     """The order and the fronts, for all matrices within one pattern."""
 
     def __init__(self, pattern: sp.sparray, nodes: Ints, last: Mask | None = None) -> None:
-        """nodes says which node each unknown belongs to. Those of `last` form the final front."""
+        """nodes says which node each unknown belongs to. Those of `last` form the final front.
+
+        The pattern has a row for each unknown, or for each node.
+        """
         node_of = np.unique(nodes, return_inverse=True)[1]
-        graph = _node_graph(sp.csr_array(pattern), node_of)
+        is_by_node = pattern.shape[0] < len(nodes)
+        graph = _node_graph(sp.csr_array(pattern), np.unique(node_of) if is_by_node else node_of)
         is_last = np.zeros(graph.shape[0], bool)
         if last is not None:
             is_last[node_of[last]] = True

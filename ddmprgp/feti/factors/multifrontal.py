@@ -4,7 +4,7 @@ SciPy has only SuperLU, which takes five to ten times as long on solid meshes, a
 permissive licence brings a supernodal Cholesky. Nor can PETSc's refactorise a part of a matrix.
 """
 
-from typing import NamedTuple
+from collections.abc import Iterable
 
 import numpy as np
 import scipy.sparse as sp
@@ -12,16 +12,10 @@ from numpy.linalg import LinAlgError
 from scipy.linalg import blas, lapack
 
 from ddmprgp.feti.factors.fronts import Analysis, Places, extend_add
+from ddmprgp.feti.factors.storage import Panel, Storage
 from subdomains.arrays import Floats, Ints
 
 _SMALL_SHARE = 0.25  # of the unknowns: variable ones beyond it are never cheaper as one dense front
-
-
-class Panel(NamedTuple):
-    """A front's columns of L."""
-
-    triangle: Floats
-    below: Floats
 
 
 class SparseCholesky:
@@ -92,10 +86,19 @@ class SparseCholesky:
 
 def factorise(matrix: sp.sparray, nodes: Ints, analysis: Analysis | None = None) -> SparseCholesky:
     """nodes says which node each unknown belongs to. Raises LinAlgError unless it is definite."""
-    analysis = analysis or Analysis(matrix, nodes)
-    panels: dict[int, Panel] = {}
-    _eliminate(analysis, _lower(analysis, matrix), np.arange(len(analysis.fronts)), panels, {})
-    return SparseCholesky(analysis, list(panels.values()))
+    return factorise_sum(analysis or Analysis(matrix, nodes), [(matrix, np.arange(len(nodes)))])
+
+
+def factorise_sum(
+    analysis: Analysis, terms: Iterable[tuple[sp.sparray | Floats, Ints]]
+) -> SparseCholesky:
+    """Of matrices with the unknown of each row, or −1 for none. Their sum is never formed."""
+    storage = Storage(analysis, np.arange(len(analysis.fronts)))
+    buffer = np.zeros(storage.size)
+    for matrix, unknowns in terms:
+        if (unknowns >= 0).any():
+            storage.entries(matrix, unknowns).add_to(buffer)
+    return SparseCholesky(analysis, list(_eliminate(storage, buffer, {}).values()))
 
 
 class Refactoriser:
@@ -107,30 +110,34 @@ class Refactoriser:
         candidates = [Analysis(pattern, nodes)]
         if 0 < variable.mean() < _SMALL_SHARE if len(nodes) else False:
             candidates.append(Analysis(pattern, nodes, variable))
-        self._variable = variable
+        self._matrix, self._variable = matrix, variable
         self._analysis = min(candidates, key=self._flops_of_a_solve)
-        self._is_reached = self._analysis.ancestry(np.flatnonzero(variable))
-        self._lower = _lower(self._analysis, matrix)
-        self._head: tuple[dict[int, Panel], dict[int, Floats]] | None = None
+        is_reached = self._analysis.ancestry(np.flatnonzero(variable))
+        self._head = Storage(self._analysis, np.flatnonzero(~is_reached))
+        self._tail = Storage(self._analysis, np.flatnonzero(is_reached))
+        self._tail_entries = self._tail.entries(matrix)
+        self._eliminated: tuple[dict[int, Panel], dict[int, Floats]] | None = None
 
     def factor(self, change: sp.sparray) -> SparseCholesky:
         """Raises LinAlgError unless the sum is definite."""
-        analysis, count = self._analysis, len(self._is_reached)
-        lower, change = self._lower, sp.coo_array(change)
-        panels: dict[int, Panel] = {}
-        updates: dict[int, Floats] = {}
-        fronts = np.arange(count)
-        if self._variable[change.row[change.data != 0]].all():
-            if self._head is None:
-                _eliminate(analysis, lower, fronts[~self._is_reached], panels, updates)
-                self._head = panels, updates
-            panels, updates, fronts = (
-                dict(self._head[0]),
-                dict(self._head[1]),
-                fronts[self._is_reached],
-            )
-        _eliminate(analysis, lower + _lower(analysis, change), fronts, panels, updates)
-        return SparseCholesky(analysis, [panels[number] for number in range(count)])
+        change = sp.coo_array(change)
+        if not self._variable[change.row[change.data != 0]].all():
+            every = np.arange(len(self._variable))
+            return factorise_sum(self._analysis, [(self._matrix, every), (change, every)])
+        panels, updates = self._eliminated_head()
+        buffer = np.zeros(self._tail.size)
+        self._tail_entries.add_to(buffer)
+        self._tail.entries(change).add_to(buffer)
+        panels = panels | _eliminate(self._tail, buffer, dict(updates))
+        return SparseCholesky(self._analysis, [panels[number] for number in range(len(panels))])
+
+    def _eliminated_head(self) -> tuple[dict[int, Panel], dict[int, Floats]]:
+        if self._eliminated is None:
+            buffer = np.zeros(self._head.size)
+            self._head.entries(self._matrix).add_to(buffer)
+            updates: dict[int, Floats] = {}
+            self._eliminated = _eliminate(self._head, buffer, updates), updates
+        return self._eliminated
 
     def _flops_of_a_solve(self, analysis: Analysis) -> float:
         """With the ten changes that are typical."""
@@ -138,40 +145,13 @@ class Refactoriser:
         return analysis.flops + 10 * sum(analysis.fronts[n].flops for n in np.flatnonzero(reached))
 
 
-def _lower(analysis: Analysis, matrix: sp.sparray) -> sp.csc_array:
-    """The lower triangle, in the order of elimination."""
-    entries, position = sp.coo_array(matrix), analysis.position.astype(np.int32)
-    rows, columns = position[entries.row], position[entries.col]
-    kept = np.flatnonzero(rows >= columns)
-    return sp.csc_array((entries.data[kept], (rows[kept], columns[kept])), entries.shape)
-
-
-def _eliminate(
-    analysis: Analysis,
-    lower: sp.csc_array,
-    numbers: Ints,
-    panels: dict[int, Panel],
-    updates: dict[int, Floats],
-) -> None:
-    """Adds these fronts' panels, and replaces their children's updates by their own."""
-    # Each entry's place in its front's triangle and panel, which share one buffer.
-    place, stride = np.zeros((2, lower.shape[0]), np.intp)
-    counts = np.diff(lower.indptr)
-    # One allocation, which the system can serve with huge pages.
-    ends = np.cumsum([0, *(analysis.fronts[number].entries for number in numbers)])
-    storage = np.empty(ends[-1])
-    for number, start, stop in zip(numbers.tolist(), ends, ends[1:], strict=False):
-        front = analysis.fronts[number]
-        width, height = front.width, len(front.below)
-        place[front.own], stride[front.own] = np.arange(width), width
-        place[front.below], stride[front.below] = width**2 + np.arange(height), height
-        own = slice(lower.indptr[front.own.start], lower.indptr[front.own.stop])
-        rows, columns = lower.indices[own], np.arange(width).repeat(counts[front.own])
-        buffer = storage[start:stop]
-        buffer.fill(0)
-        buffer[place[rows] + stride[rows] * columns] = lower.data[own]
-        triangle = buffer[: width**2].reshape((width, width), order="F")
-        below = buffer[width**2 :].reshape((height, width), order="F")
+def _eliminate(storage: Storage, buffer: Floats, updates: dict[int, Floats]) -> dict[int, Panel]:
+    """These fronts' columns of L, by number. Their updates replace those of their children."""
+    panels = {}
+    for number in storage.numbers.tolist():
+        front = storage.analysis.fronts[number]
+        triangle, below = panels[number] = storage.panel(buffer, number)
+        height = len(below)
         for child, on_own, on_below in front.children:
             split = len(on_own.indices)
             extend_add(triangle, on_own, on_own, updates[child][:split, :split])
@@ -185,4 +165,4 @@ def _eliminate(
             update, split = updates.pop(child), len(on_own.indices)
             if height:
                 extend_add(updates[number], on_below, on_below, update[split:, split:])
-        panels[number] = Panel(triangle, below)
+    return panels
