@@ -1,13 +1,16 @@
 """The direct solve of small models, against scikit-fem's matrices and against the iteration."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from bodies import body, together, whole
-from cases import VARIED, cube, held
+from cases import VARIED, block, cube, held
 from direct import Direct
 
 import ddmprgp
 from ddmprgp.feti.methods import choice as solver
+from ddmprgp.feti.methods import direct
 from ddmprgp.feti.methods.undecomposed import Undecomposed
 
 pytestmark = pytest.mark.odd_ranks
@@ -46,6 +49,32 @@ def test_it_takes_over_from_a_slow_iteration_unless_that_was_chosen(
     result = ddmprgp.solve(cube(**choice), comm)
     assert result.summary["steps"]["direct"] == is_direct
     assert Direct(cube()).error_of(result) < 1e-7
+
+
+@pytest.mark.parametrize("law", [[], ["obstacle.friction.coulomb=0.2"]], ids=str)
+def test_a_working_set_that_sheds_rows_ends_at_the_same_answer(comm, monkeypatch, law):
+    """The beam would first meet the ball with its tip, and ends up resting on its top."""
+    beam = block(
+        mesh={"box": {"size": [20, 1, 1], "cells": [40, 2, 2]}},
+        support=[held("xmin", x=0, y=0, z=0)],
+        load=[{"body_force": [0, 0, -200]}],
+        obstacle=[{"on": "zmin", "sphere": {"center": [12, 0.5, -50.01], "radius": 50}}],
+    )
+
+    def solve(how):
+        return ddmprgp.solve(beam, comm, overrides=[*law, f"solver.direct={how}"])
+
+    sets, grown = [], direct.DirectSolve._grown
+    monkeypatch.setattr(direct, "_SPARE_ROWS", 1)
+    monkeypatch.setattr(direct, "_LARGE", 0)
+    monkeypatch.setattr(
+        direct.DirectSolve, "_grown", lambda *a, **k: sets.append(grown(*a, **k)) or sets[-1]
+    )
+    result, expected = solve("always"), whole(comm, solve("never"))["displacement"]
+    assert result.summary["steps"]["cg"] == 0
+    assert comm.any(any((old.contact & ~new.contact).any() for old, new in pairwise(sets)))
+    found = whole(comm, result)["displacement"]
+    np.testing.assert_allclose(found, expected, atol=1e-6 * np.abs(expected).max())
 
 
 def test_a_foil_of_wide_cells_is_pressed_evenly_onto_a_plane(comm, solve_mesh):

@@ -7,17 +7,20 @@ from ddmprgp.feti.coarse.space import Layout
 from ddmprgp.parallel.comm import Comm, Vector
 from subdomains.arrays import Floats, Mask, unknowns_of
 
-_SPARE_ROWS = 200  # the fewest that join at once, since each growth forms F anew
-
 
 class WorkingSet:
     """All equations, some contact rows, and their friction. All is collective."""
 
-    def __init__(self, comm: Comm, B: ConstraintMatrix, needed: Mask, gaps: Vector) -> None:
-        """The contact rows that are needed, and as many again of those with the least gaps."""
+    def __init__(
+        self, comm: Comm, B: ConstraintMatrix, needed: Mask, gaps: Vector, spare: int
+    ) -> None:
+        """The contact rows that are needed, and of those with the least gaps as many again.
+
+        At least `spare` of those join.
+        """
         self._comm, friction = comm, B.friction_rows
         gaps, count = np.where(needed, -np.inf, gaps), comm.count(needed.sum())
-        least = np.sort(np.concatenate(comm.allgather(gaps)))[: count + max(count, _SPARE_ROWS)]
+        least = np.sort(np.concatenate(comm.allgather(gaps)))[: count + max(count, spare)]
         self.contact = gaps <= least.max(initial=-np.inf)
         self.nodes = self.contact[friction.normal_of] if friction else np.zeros(0, bool)
         tangents = friction.count if friction else 1

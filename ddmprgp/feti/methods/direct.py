@@ -7,6 +7,7 @@ rows, and rank 0 solves on those. Rows that then penetrate join the set, until n
 
 from contextlib import suppress
 from functools import cached_property
+from itertools import count
 
 import numpy as np
 import scipy.sparse as sp
@@ -27,6 +28,9 @@ from ddmprgp.qp.results import Reason
 from subdomains.arrays import Floats, Mask
 
 _SAFELY = 0.01  # of the tolerance, that the rows outside of the set may penetrate by
+_SPARE_ROWS = 200  # the fewest that join at once, since each growth forms F anew
+_LARGE = 2000  # rows, from which F takes more memory than the factors of a small model
+_MOST_SHEDDINGS = 20  # each raises the energy, so only rounding error could make them cycle
 _MOST_REFINEMENTS = 5  # each gains a digit or more
 _ROUNDING = 1e-13  # of the largest displacement so far: what is left of it after unloading
 _FORCE_FREE = 1e-10  # ‖λ‖ over the scaled displacement, where λ is only rounding error
@@ -57,19 +61,21 @@ class DirectSolve:
 
     def approach(self, rtol: float, slip_bounds: Floats) -> Start:
         comm, B = self._comm, self._B
-        needed = self._x[B.contact] > 0 if self._set is None else self._set.contact.copy()
+        rubs = np.zeros(len(self._x[B.contact]), bool)
         if B.friction_rows:
-            needed[B.friction_rows.normal_of[slip_bounds > 0]] = True
+            rubs[B.friction_rows.normal_of[slip_bounds > 0]] = True
         try:
-            is_short = self._set is None or comm.any((needed & ~self._set.contact).any())
-            while True:
-                working = self._grown(needed) if is_short or self._set is None else self._set
+            is_short = self._set is None or comm.any((rubs & ~self._set.contact).any())
+            for growths in count():
+                working = self._set
+                if is_short or working is None:
+                    working = self._grown(rubs, may_shed=growths < _MOST_SHEDDINGS)
                 self._solve_dense(working, rtol, slip_bounds)
                 depth = comm.norm(np.minimum(self._gaps[B.contact], 0)[~working.contact])
                 force, moved = comm.norm(self._x), comm.norm(self._schur.trace(self._u))
                 if depth <= _SAFELY * rtol * max(force, _FORCE_FREE * moved):
                     break
-                needed, is_short = working.contact, True
+                is_short = True
         except LinAlgError:
             raise BreakdownError(Reason.STAGNATED) from None
         self._dual.note_magnitude(moved)
@@ -109,13 +115,22 @@ class DirectSolve:
         largest = comm.max(np.abs(self._schur.trace(self._u)).max(initial=0))
         return bool(comm.max(errors.max(initial=0)) <= rtol * largest + _ROUNDING * self._dual.peak)
 
-    def _grown(self, needed: Mask) -> WorkingSet:
-        """A working set with these contact rows, whose dense problem it forms."""
+    def _grown(self, rubs: Mask, may_shed: bool) -> WorkingSet:
+        """The next working set, whose dense problem it forms. Rows that rub must be in it."""
         dual, comm, B, coarse = self._dual, self._comm, self._B, self._dual.coarse
-        working = WorkingSet(comm, B, needed, self._gaps[B.contact])
+        needed, before = rubs | (self._x[B.contact] > 0), self._set
+        # A small set doubles. A large one makes room by shedding rows that have stayed open.
+        sheds = before is not None and may_shed and before.size > _LARGE
+        if before is not None and not sheds:
+            needed |= before.contact
+        rows_a_node = 1 + B.friction_rows.count if B.friction_rows else 1
+        spare = _LARGE // rows_a_node if sheds else _SPARE_ROWS
+        working = WorkingSet(comm, B, needed, self._gaps[B.contact], spare)
         if not self._undecomposed.fits(working.size):
             raise BreakdownError(Reason.STAGNATED)
-        if self._set is None:
+        if before is None or sheds:
+            outside = np.setdiff1d(np.arange(B.size), working.rows)
+            self._x[outside] = self._y[outside] = 0
             self._displace(self._elastic(self._y), self._amplitudes)
         self._set, self._dense = working, None
 

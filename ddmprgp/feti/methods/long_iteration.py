@@ -22,6 +22,9 @@ from subdomains.arrays import Floats
 # eigenvalue. That is 10 for steel solids, 60 for rubber, and hundreds for thin sheet.
 _STEPS_A_ROOT, _STEPS_TO_JUDGE = 25, 8
 _STILL_TO_COME = 0.4  # of the steps so far
+# Single precision leaves the updated gradient off by about the first. By the second, the long steps
+# that cause this are over.
+_DRIFT, _AFTER_LONG_STEPS = 1e-5, 1e-3
 _NEARLY_DONE = 0.7  # of the digits; such a solve gets twice the patience
 
 
@@ -56,6 +59,7 @@ class LongIteration(Iteration):
         )
         dual.fit_rigid_motions(gradient - self._state.g, dual.Q)
         self.is_recomputed = False
+        self._drift_matters = options.allows_single and options.rtol < _DRIFT
         self._residual, self._residual_norm = np.zeros_like(gradient), 0.0
 
     def approach(self, rtol: float, slip_bounds: Floats) -> Start:
@@ -89,6 +93,19 @@ class LongIteration(Iteration):
             self._state.change_slip_bounds(slip_bounds)
             self._residual_norm, self.is_recomputed = 0.0, False
         self._accuracy, self._headway = Accuracy(self._dual, rtol), Headway(self._options.max_steps)
+        if self._drift_matters and rtol < _AFTER_LONG_STEPS:
+            self._shed_drift()
+
+    def _shed_drift(self) -> None:
+        """The first steps, being the longest, leave most of the error in the updated gradient.
+
+        Computing it afresh after them saves converging twice, to the wrong end and the right one.
+        """
+        state = self._state
+        allowed = _AFTER_LONG_STEPS / self._accuracy.rtol
+        descend(state, lambda: state.rests_if(self._error() <= allowed), self._observe)
+        self.recompute()
+        self._drift_matters = False
 
     def _converge(self) -> tuple[Errors, Face]:
         state, confirmation = self._state, Confirmation(self, self._error)
