@@ -24,7 +24,7 @@ from ddmprgp.parallel.launcher import find_launcher, launch_environment
 
 ROOT = Path(__file__).resolve().parents[1]
 RELEASE = "e906c79"
-LIMIT, CALCULIX_LIMIT = 900, 300  # seconds; a run of CalculiX that passes it counts as that
+LIMIT, CALCULIX_LIMIT = 900, 180  # seconds; a run of CalculiX that passes it counts as that
 # Of the largest reaction. CalculiX's contact is a penalty at Gauss points, and so is softer or
 # stiffer than ours by a few percent where a contact is narrower than a cell.
 AGREEMENT = 0.06
