@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import zip_longest
 
 import numpy as np
 import scipy.sparse as sp
@@ -17,7 +16,7 @@ from ddmprgp.model.domain import Domain
 from ddmprgp.model.equations import Equations, build_equations
 from ddmprgp.model.loads import nodal_forces
 from ddmprgp.model.obstacles import obstacle_contact
-from ddmprgp.model.pairs import Coupled, pair_contact
+from ddmprgp.model.pairs import Coupled, pair_contacts
 from ddmprgp.model.supports import Supports, gather_supports
 from subdomains.arrays import Floats, Ints, Mask, joined, offsets_of
 from subdomains.contact.smooth import MOST_FANS
@@ -136,8 +135,7 @@ def build_model(domain: Domain, coupled: Sequence[Coupled] = ()) -> Model:
     case, comm = domain.case, domain.comm
     supports = gather_supports(domain)
     contacts = [obstacle_contact(domain, supports, obstacle) for obstacle in case.obstacles]
-    for pair, surfaces in zip_longest(case.pairs, coupled):
-        contacts.append(pair_contact(domain, supports, pair, surfaces))
+    contacts += pair_contacts(domain, supports, coupled)
     for load in case.loads:
         domain.group(load)  # a misspelt name should not wait for the assembly
     with comm.together():

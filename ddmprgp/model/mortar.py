@@ -1,7 +1,9 @@
-"""Mortar rows, which rank 0 builds from whole surfaces and deals to the owners of their nodes."""
+"""Mortar rows, which are built from whole surfaces and dealt to the owners of their nodes."""
 
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,23 +12,40 @@ from ddmprgp.model.contact import Contact, Geometry
 from ddmprgp.model.domain import Domain
 from ddmprgp.model.supports import Supports
 from ddmprgp.parallel.directory import Directory
+from ddmprgp.parallel.tasks import shared_out
 from subdomains.arrays import Ints
 from subdomains.contact.meeting import Meeting, NodesWithoutRows
-from subdomains.contact.mortar import Supported
+from subdomains.contact.mortar import Mortar, Supported
 from subdomains.contact.rows import Rows
 
 
+class Integrated(NamedTuple):
+    """A contact's surfaces and their mortar rows. Only rank 0 has them, if the sides face."""
+
+    meeting: Meeting | None
+    supported: Supported
+    mortar: Mortar | None
+
+
+def integrated(
+    domain: Domain, supports: Supports, meetings: Sequence[Meeting | None]
+) -> list[Integrated]:
+    """Collective. The ranks share the work on rank 0's meetings, each taking whole ones."""
+    given = [(meeting, supported_nodes(domain, supports, meeting)) for meeting in meetings]
+    tasks = [partial(meeting.mortar, supported) for meeting, supported in given if meeting]
+    costs = [meeting.count_pieces() for meeting in meetings if meeting]
+    mortars = iter(shared_out(domain.comm, tasks, costs) if meetings else [])
+    return [
+        Integrated(meeting, supported, next(mortars) if meeting else None)
+        for meeting, supported in given
+    ]
+
+
 def mortar_contact(
-    domain: Domain,
-    supports: Supports,
-    entry: Obstacle | Pair,
-    description: dict[str, Any],
-    meeting: Meeting | None,
+    domain: Domain, entry: Obstacle | Pair, description: dict[str, Any], found: Integrated
 ) -> Contact:
-    """Collective. meeting is rank 0's, and None there too if the sides do not face each other."""
-    comm, supported = domain.comm, supported_nodes(domain, supports, meeting)
-    with comm.together():
-        mortar = meeting.mortar(supported) if meeting else None
+    """Collective."""
+    comm, (meeting, supported, mortar) = domain.comm, found
     own, order = deal(domain, meeting, mortar.rows if mortar else None)
     geometry, errors = None, (0.0, 0.0)
     with comm.together():

@@ -11,7 +11,7 @@ import numpy as np
 from ddmprgp.case.schema import Obstacle
 from ddmprgp.model.contact import Contact, Geometry, Midsides
 from ddmprgp.model.domain import Domain
-from ddmprgp.model.mortar import mortar_contact, supported_nodes
+from ddmprgp.model.mortar import integrated, mortar_contact, supported_nodes
 from ddmprgp.model.supports import Supports
 from ddmprgp.parallel.directory import Directory
 from subdomains.arrays import Floats, Ints, Mask, joined
@@ -44,7 +44,8 @@ def obstacle_contact(domain: Domain, supports: Supports, obstacle: Obstacle) -> 
     has_geometry = not nodes_suffice and comm.any(len(blocks) > 0)
     meeting = _meeting(domain, obstacle, blocks) if has_geometry else None
     if comm.any(any(block.element.pulls_at_corners for block in blocks)):
-        contact = mortar_contact(domain, supports, obstacle, description, meeting)
+        (found,) = integrated(domain, supports, [meeting])
+        contact = mortar_contact(domain, obstacle, description, found)
         loose = rows.only(~_is_on_faces(domain, blocks)[copies])
         return replace(contact, rows=contact.rows.then(loose), shape=obstacle.shape)
 

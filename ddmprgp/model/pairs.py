@@ -10,7 +10,7 @@ from ddmprgp.case.schema import Case, Pair, Side
 from ddmprgp.case.wording import refusal
 from ddmprgp.model.contact import Contact
 from ddmprgp.model.domain import Domain
-from ddmprgp.model.mortar import deal, mortar_contact
+from ddmprgp.model.mortar import Integrated, deal, integrated, mortar_contact
 from ddmprgp.model.supports import Supports
 from subdomains.arrays import Ints
 from subdomains.contact.meeting import Meeting, compacted
@@ -56,16 +56,23 @@ def couple_pairs(case: Case, mesh: Mesh, topology: Topology, rounding: float) ->
     return result
 
 
-def pair_contact(
-    domain: Domain, supports: Supports, pair: Pair, coupled: Coupled | None
-) -> Contact:
-    """Collective. coupled is rank 0's, and None for a box, whose sides face no other."""
-    for side in pair.sides:
+def pair_contacts(domain: Domain, supports: Supports, coupled: Sequence[Coupled]) -> list[Contact]:
+    """Collective. coupled are rank 0's, and none for a box, whose sides face no other."""
+    pairs = domain.case.pairs
+    for side in (side for pair in pairs for side in pair.sides):
         domain.group(side, "faces")
-    coupled = coupled or Coupled(None, 1)
-    names, sign = [side.on for side in pair.sides], domain.comm.broadcast(coupled.side)
+    coupled = coupled or [Coupled(None, 1)] * len(pairs)
+    found = integrated(domain, supports, [own.meeting for own in coupled])
+    return [
+        _pair_contact(domain, pair, domain.comm.broadcast(own.side), rows)
+        for pair, own, rows in zip(pairs, coupled, found, strict=True)
+    ]
+
+
+def _pair_contact(domain: Domain, pair: Pair, sign: int, found: Integrated) -> Contact:
+    names = [side.on for side in pair.sides]
     description = {"between": names, "slave": names[sign < 0]}
-    contact = mortar_contact(domain, supports, pair, description, coupled.meeting)
+    contact = mortar_contact(domain, pair, description, found)
     if not contact.has_geometry:
         cause = "can never touch: no part of one faces the other"
         domain.remarks.append(f'{pair.place}: "{names[0]}" and "{names[1]}" {cause}.')

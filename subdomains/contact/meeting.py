@@ -70,6 +70,10 @@ class Meeting:
         points = covered_patches(slave, master, self._facing)
         return mortar_rows(self.outlooks[0], points, supported)
 
+    def count_pieces(self) -> int:
+        """The faces, or pairs of faces, that `mortar` integrates over."""
+        return len(self.is_facing[0] if self._facing is None else self._facing.slaves)
+
     def least_gap(self) -> float:
         """Before any displacement, allowing for what lies between the probes."""
         at_rest = np.zeros(self.points.shape)

@@ -8,9 +8,10 @@ import scipy.sparse as sp
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ddmprgp.feti.factors import dissection
+from ddmprgp.feti.factors import dissection, subtrees
 from ddmprgp.feti.factors.fronts import Analysis
-from ddmprgp.feti.factors.multifrontal import Refactoriser, factorise
+from ddmprgp.feti.factors.multifrontal import factorise
+from ddmprgp.feti.factors.refactoriser import Changing, Refactoriser
 from ddmprgp.parallel.serial_factor import SerialFactor, library_factoriser
 
 
@@ -57,12 +58,36 @@ def test_each_change_gives_the_factor_of_its_own_sum(variable):
     rng, matrix = np.random.default_rng(0), grid(7)
     changes = definite(variable, 0.02, rng)
     changes.resize(matrix.shape)
-    refactoriser, right = Refactoriser(matrix, changes, np.arange(1029) // 3), rng.random(1029)
+    refactoriser, right = (
+        Refactoriser(Changing(matrix, changes, np.arange(1029) // 3)),
+        rng.random(1029),
+    )
     tried = [changes, 0 * changes, sp.eye_array(1029), 5 * changes]
     for factor, change in zip(list(map(refactoriser.factor, tried)), tried, strict=True):
         np.testing.assert_allclose((matrix + change) @ factor.solve(right), right, atol=1e-11)
     with pytest.raises(np.linalg.LinAlgError):
         refactoriser.factor(sp.diags_array(-1e3 * (np.arange(1029) == 3)))
+
+
+@pytest.mark.odd_ranks
+@pytest.mark.parametrize("variable", [0, 30, 1029])
+@pytest.mark.parametrize("bodies", [1, 3])
+def test_the_ranks_share_its_subtrees(comm, monkeypatch, variable, bodies):
+    monkeypatch.setattr(subtrees, "_COLLECTIVES", 0)
+    monkeypatch.setattr(subtrees, "_AN_UPDATE", 0)
+    rng, matrix = np.random.default_rng(0), sp.csr_array(sp.block_diag([grid(7)] * bodies))
+    size, changes = matrix.shape[0], sp.csr_array(grid(7)[:variable, :variable])
+    changes.resize(matrix.shape)
+    changing, right = Changing(matrix, changes, np.arange(size) // 3), rng.random(size)
+    owners = subtrees.owners_of(changing, comm.size)
+    assert len(set(owners) - {subtrees.TOP}) >= 2 * (comm.size > 1)
+    shared = subtrees.SharedRefactoriser(comm, changing, owners)
+    tried = [changes, sp.eye_array(size), 5 * changes]
+    for factor, change in zip(list(map(shared.factor, tried)), tried, strict=True):
+        np.testing.assert_allclose((matrix + change) @ factor.solve(right), right, atol=1e-11)
+    for unknown in changing.analysis.order[[0, -1]]:
+        with pytest.raises(np.linalg.LinAlgError):
+            shared.factor(sp.diags_array(-1e3 * (np.arange(size) == unknown)))
 
 
 @pytest.mark.mpi

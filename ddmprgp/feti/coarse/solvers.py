@@ -8,7 +8,8 @@ import scipy.sparse as sp
 
 from ddmprgp.errors import InputError
 from ddmprgp.feti.factors.cholesky import Factor
-from ddmprgp.feti.factors.multifrontal import Refactoriser
+from ddmprgp.feti.factors.refactoriser import Changing, Refactoriser
+from ddmprgp.feti.factors.subtrees import TOP, SharedRefactoriser, owners_of
 from ddmprgp.feti.options import Coarse
 from ddmprgp.parallel.comm import Comm, Vector, agreed
 from ddmprgp.parallel.factor import ParallelFactor, parallel_package
@@ -54,14 +55,20 @@ def summed_rows(comm: Comm, term: sp.sparray, offsets: Ints) -> sp.csr_array:
 
 
 class Replicated:
-    """Every rank keeps a copy of the factor."""
+    """Every rank knows the whole matrix. Where it pays, they share the lower part of its factor."""
 
     def __init__(
         self, comm: Comm, rows: sp.csr_array, subdomains: Ints, changes: sp.sparray
     ) -> None:
         self._comm, self._offsets = comm, comm.offsets(rows.shape[0])
         whole, nodes = sp.vstack(comm.allgather(rows)), np.concatenate(comm.allgather(subdomains))
-        self._matrix = Refactoriser(whole, sp.csr_array(self._summed(changes)), nodes)
+        changing = Changing(whole, sp.csr_array(self._summed(changes)), nodes)
+        owners = owners_of(changing, comm.size)
+        self._matrix: Refactoriser | SharedRefactoriser = (
+            Refactoriser(changing)
+            if (owners == TOP).all()
+            else SharedRefactoriser(comm, changing, owners)
+        )
 
     def plus(self, term: sp.sparray) -> CoarseSolver:
         """For the matrix plus every rank's term. Raises LinAlgError on all ranks if singular."""

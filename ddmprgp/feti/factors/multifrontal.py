@@ -15,31 +15,42 @@ from ddmprgp.feti.factors.fronts import Analysis, Places, extend_add
 from ddmprgp.feti.factors.storage import Panel, Storage
 from subdomains.arrays import Floats, Ints
 
-_SMALL_SHARE = 0.25  # of the unknowns: variable ones beyond it are never cheaper as one dense front
+
+class Sweeps:
+    """The triangular solves with some fronts, in place, on a vector in the order of elimination."""
+
+    def __init__(self, analysis: Analysis, panels: dict[int, Panel]) -> None:
+        fronts = [(analysis.fronts[number], panels[number]) for number in sorted(panels)]
+        self._steps = [
+            (front.own, front.below if len(front.below) else None, *panel)
+            for front, panel in fronts
+        ]
+
+    def forward(self, x: Floats) -> None:
+        for own, rows, triangle, below in self._steps:
+            solved = blas.dtrsv(triangle, x[own], 1, 0, 1, 0, 0, 1)  # lower, in place
+            if rows is not None:
+                x[rows] -= below @ solved
+
+    def backward(self, x: Floats) -> None:
+        for own, rows, triangle, below in reversed(self._steps):
+            if rows is not None:
+                x[own] -= x[rows] @ below
+            blas.dtrsv(triangle, x[own], 1, 0, 1, 1, 0, 1)  # the same, transposed
 
 
 class SparseCholesky:
-    def __init__(self, analysis: Analysis, panels: list[Panel]) -> None:
-        self._analysis, self._panels = analysis, panels
-        self._steps = [
-            (front.own, front.below if len(front.below) else None, *panel)
-            for front, panel in zip(analysis.fronts, panels, strict=True)
-        ]
+    def __init__(self, analysis: Analysis, panels: dict[int, Panel]) -> None:
+        self._analysis, self._panels, self._sweeps = analysis, panels, Sweeps(analysis, panels)
 
     def solve(self, right: Floats) -> Floats:
         """For a vector, or for the columns of a matrix."""
         if right.ndim == 2:
             columns = [self.solve(column) for column in right.T]
             return np.array(columns).reshape(right.shape[::-1]).T
-        x, trsv = right[self._analysis.order].astype(float, copy=False), blas.dtrsv
-        for own, rows, triangle, below in self._steps:
-            solved = trsv(triangle, x[own], 1, 0, 1, 0, 0, 1)  # lower, in place
-            if rows is not None:
-                x[rows] -= below @ solved
-        for own, rows, triangle, below in reversed(self._steps):
-            if rows is not None:
-                x[own] -= x[rows] @ below
-            trsv(triangle, x[own], 1, 0, 1, 1, 0, 1)  # the same, transposed
+        x = right[self._analysis.order].astype(float, copy=False)
+        self._sweeps.forward(x)
+        self._sweeps.backward(x)
         return x[self._analysis.position]
 
     def inverse_between(self, rows: sp.csr_array) -> Floats:
@@ -55,7 +66,8 @@ class SparseCholesky:
         sides = sp.csr_array(rows[order].T)[analysis.order]
         form = np.zeros((count, count), order="F")
         passed: dict[int, tuple[Ints, Floats]] = {}
-        for number, (front, panel) in enumerate(zip(analysis.fronts, self._panels, strict=True)):
+        for number, front in enumerate(analysis.fronts):
+            panel = self._panels[number]
             children = [(c, *passed.pop(c.number)) for c in front.children if c.number in passed]
             starts = sides.indptr[front.own.start : front.own.stop + 1]
             own = slice(starts[0], starts[-1])
@@ -98,54 +110,10 @@ def factorise_sum(
     for matrix, unknowns in terms:
         if (unknowns >= 0).any():
             storage.entries(matrix, unknowns).add_to(buffer)
-    return SparseCholesky(analysis, list(_eliminate(storage, buffer, {}).values()))
+    return SparseCholesky(analysis, eliminate(storage, buffer, {}))
 
 
-class Refactoriser:
-    """Factorises a matrix plus changes. What those cannot reach is eliminated only once."""
-
-    def __init__(self, matrix: sp.sparray, changes: sp.csr_array, nodes: Ints) -> None:
-        """changes has an entry wherever a change may have one, save on the diagonal."""
-        pattern, variable = abs(matrix) + abs(changes), np.diff(changes.indptr) > 0
-        candidates = [Analysis(pattern, nodes)]
-        if 0 < variable.mean() < _SMALL_SHARE if len(nodes) else False:
-            candidates.append(Analysis(pattern, nodes, variable))
-        self._matrix, self._variable = matrix, variable
-        self._analysis = min(candidates, key=self._flops_of_a_solve)
-        is_reached = self._analysis.ancestry(np.flatnonzero(variable))
-        self._head = Storage(self._analysis, np.flatnonzero(~is_reached))
-        self._tail = Storage(self._analysis, np.flatnonzero(is_reached))
-        self._tail_entries = self._tail.entries(matrix)
-        self._eliminated: tuple[dict[int, Panel], dict[int, Floats]] | None = None
-
-    def factor(self, change: sp.sparray) -> SparseCholesky:
-        """Raises LinAlgError unless the sum is definite."""
-        change = sp.coo_array(change)
-        if not self._variable[change.row[change.data != 0]].all():
-            every = np.arange(len(self._variable))
-            return factorise_sum(self._analysis, [(self._matrix, every), (change, every)])
-        panels, updates = self._eliminated_head()
-        buffer = np.zeros(self._tail.size)
-        self._tail_entries.add_to(buffer)
-        self._tail.entries(change).add_to(buffer)
-        panels = panels | _eliminate(self._tail, buffer, dict(updates))
-        return SparseCholesky(self._analysis, [panels[number] for number in range(len(panels))])
-
-    def _eliminated_head(self) -> tuple[dict[int, Panel], dict[int, Floats]]:
-        if self._eliminated is None:
-            buffer = np.zeros(self._head.size)
-            self._head.entries(self._matrix).add_to(buffer)
-            updates: dict[int, Floats] = {}
-            self._eliminated = _eliminate(self._head, buffer, updates), updates
-        return self._eliminated
-
-    def _flops_of_a_solve(self, analysis: Analysis) -> float:
-        """With the ten changes that are typical."""
-        reached = analysis.ancestry(np.flatnonzero(self._variable))
-        return analysis.flops + 10 * sum(analysis.fronts[n].flops for n in np.flatnonzero(reached))
-
-
-def _eliminate(storage: Storage, buffer: Floats, updates: dict[int, Floats]) -> dict[int, Panel]:
+def eliminate(storage: Storage, buffer: Floats, updates: dict[int, Floats]) -> dict[int, Panel]:
     """These fronts' columns of L, by number. Their updates replace those of their children."""
     panels = {}
     for number in storage.numbers.tolist():
