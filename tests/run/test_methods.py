@@ -8,6 +8,7 @@ from cases import VARIED, cube
 from direct import Direct
 
 import ddmprgp
+from ddmprgp.feti.factors import fronts, subtrees
 from ddmprgp.feti.mprgp import headway, long_steps
 from ddmprgp.output.report import closing_report
 
@@ -64,3 +65,19 @@ def test_a_run_that_stops_gaining_ends_early_and_says_where(comm, monkeypatch):
     assert len(result.history) < 100
     where = r"(subdomains of the body|gaps of obstacle\[0\]), around \([-\d., e]+\)"
     assert re.search(f"stopped falling.*{where}", result.summary["message"])
+
+
+@pytest.mark.mpi
+@pytest.mark.parametrize("name", ["cube", "held up only by contact"])
+def test_a_coarse_factor_that_the_ranks_share_gives_the_independent_answer(comm, monkeypatch, name):
+    """The model is too small for that to pay, unless sending is free and fronts are tiny."""
+    shared, share = [], subtrees.SharedRefactoriser.factor
+    monkeypatch.setattr(subtrees, "_COLLECTIVES", 0)
+    monkeypatch.setattr(subtrees, "_AN_UPDATE", 0)
+    monkeypatch.setattr(fronts, "_LEAF", 6)
+    monkeypatch.setattr(
+        subtrees.SharedRefactoriser, "factor", lambda *given: shared.append(1) or share(*given)
+    )
+    result = ddmprgp.solve(VARIED[name], comm, overrides=["decomposition.subdomains=[5,2,2]"])
+    assert bool(shared) == (comm.size > 1)
+    assert Direct(VARIED[name]).error_of(result) < 1e-7
