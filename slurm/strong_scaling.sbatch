@@ -3,11 +3,12 @@
 #     sbatch --ntasks=64 --exclusive strong_scaling.sbatch CASE.toml [OPTIONS OF STUDY SCALING]
 # Submitted again, it runs only the points that are left. A --ranks of your own overrides these.
 #SBATCH --job-name=ddmprgp-strong
-#SBATCH --ntasks=2
 #SBATCH --time=1:00:00
 #SBATCH --signal=B:USR1@60
 set -u
 
-ranks=$SLURM_NTASKS
-for ((count = 1; count < SLURM_NTASKS; count *= 2)); do ranks+=,$count; done
+# Slurm may give only each node's tasks, as in 32(x2),16.
+tasks=${SLURM_NTASKS:-$(($(tr 'x,' '*+' <<<"$SLURM_TASKS_PER_NODE" | tr -d '()')))}
+ranks=$tasks
+for ((count = 1; count < tasks; count *= 2)); do ranks+=,$count; done
 exec "${DDMPRGP:-ddmprgp}" study scaling --ranks "$ranks" "$@"

@@ -15,7 +15,8 @@ import pytest
 from hypothesis import HealthCheck, settings
 from lockstep import Lockstep
 
-from ddmprgp.parallel.launch import PetscUnusableError, launched, start_petsc
+from ddmprgp.parallel.launch import PetscUnusableError, start_petsc
+from ddmprgp.parallel.placement import launched
 
 # Every rank must draw the same examples, however slow it is and whatever failed before.
 settings.register_profile(

@@ -21,6 +21,11 @@ def require_petsc():
         give_up(f"needs PETSc and MPI: {finding.text.splitlines()[0]}")
 
 
+def other_launcher(variable):
+    """The launcher of another MPI than ours, which CI installs and names in this variable."""
+    return os.environ.get(variable) or pytest.skip(f"needs {variable}, as .ci/run sets it")
+
+
 def run_cli(*arguments, ranks=None, cwd=None, env=None, timeout=120):
     """Run `ddmprgp ARGUMENTS`. env adds to the environment; the output comes back as text."""
     return _run(["-m", "ddmprgp", *arguments], ranks, cwd, env, timeout)

@@ -10,7 +10,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
 
-from ddmprgp.parallel.launch import Launch, PetscMissingError, launched, require_packages
+from ddmprgp.parallel.launch import PetscMissingError, require_packages
+from ddmprgp.parallel.placement import Launch, launched
 from ddmprgp.parallel.probe import Finding, probe, probe_here
 
 # For each dependency, a module that loads its compiled parts.

@@ -6,7 +6,7 @@ import tomllib
 from pathlib import Path
 
 from ddmprgp.errors import InputError, suggestion
-from ddmprgp.parallel.launch import launched
+from ddmprgp.parallel.placement import launched
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ddmprgp.errors import InputError
-from ddmprgp.parallel.launch import launched
+from ddmprgp.parallel.placement import launched
 
 if TYPE_CHECKING:
     from subdomains.mesh.loading import LoadedMesh

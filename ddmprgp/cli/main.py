@@ -12,7 +12,7 @@ import ddmprgp
 from ddmprgp.cli import doctor, example, inspect, plot, solve, study
 from ddmprgp.cli.status import Status
 from ddmprgp.errors import InputError, OutputError
-from ddmprgp.parallel.launch import launched
+from ddmprgp.parallel.placement import launched
 
 _COMMANDS = {
     "solve": solve,

@@ -8,7 +8,7 @@ from pathlib import Path
 from ddmprgp.cli.solve import add_case_arguments, seconds
 from ddmprgp.cli.status import Status
 from ddmprgp.errors import InputError
-from ddmprgp.parallel.launch import launched
+from ddmprgp.parallel.placement import launched
 from ddmprgp.parallel.signals import on_stop
 
 _MOST = 10**7  # ranks or subdomains: a larger count is taken for a slip of the keyboard

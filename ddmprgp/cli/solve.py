@@ -7,6 +7,7 @@ from pathlib import Path
 
 from ddmprgp.cli.status import Status
 from ddmprgp.errors import StoppedError
+from ddmprgp.parallel.placement import launched
 from ddmprgp.parallel.signals import StopRequest
 
 
@@ -33,11 +34,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=seconds,
         help="the time between checkpoints (default: 600); SIGTERM and SIGUSR1 write one and stop",
     )
+    parser.add_argument(
+        "--stop-file", metavar="FILE", type=Path, help="once this exists, stop as on a signal"
+    )
     parser.epilog = "Options after -- go to PETSc, as in: -- -log_view"
 
 
 def run(arguments: argparse.Namespace) -> int:
-    is_asked_to_stop = StopRequest()  # before the imports, which take a while on a cluster
+    # Before the imports, which take a while on a cluster. One rank is enough to watch the file.
+    launch = launched()
+    is_asked_to_stop = StopRequest(None if launch and launch.rank else arguments.stop_file)
 
     from ddmprgp.output.report import closing_report
     from ddmprgp.parallel.world import world

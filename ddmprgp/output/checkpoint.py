@@ -19,7 +19,7 @@ import numpy as np
 
 from ddmprgp.errors import InputError, OutputError
 from ddmprgp.output import names
-from ddmprgp.output.folder import flush_to_disk
+from ddmprgp.output.folder import flush_names, flush_to_disk
 from ddmprgp.parallel.comm import Comm, Vector
 from subdomains.arrays import Floats, Ints
 
@@ -62,6 +62,7 @@ class Checkpoint:
             np.savez(packed, rows=rows, multipliers=np.stack(multipliers, 1))
             piece.write_bytes(packed.getvalue())
             flush_to_disk(piece)
+            flush_names(self.folder)
         pieces = dict(comm.allgather((piece.name, _digest(packed.getvalue()))))
         content = {"format": FORMAT, "case": case, "fingerprint": fingerprint, "pieces": pieces}
         content["load_steps"] = len(multipliers)
@@ -71,6 +72,7 @@ class Checkpoint:
                 draft.write_text(json.dumps(content | {"sha256": _seal(content)}, indent=1))
                 flush_to_disk(draft)
                 draft.replace(self.index)
+                flush_names(self.folder)
         self._drop_pieces(but=token)
 
     def read(self) -> Stored:

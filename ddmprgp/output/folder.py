@@ -9,6 +9,7 @@ from pathlib import Path
 
 from ddmprgp.errors import InputError, OutputError
 from ddmprgp.output import names, vtk
+from ddmprgp.output.claim import Claim
 from ddmprgp.output.fields import Piece
 from ddmprgp.output.records import Summary, read_summary, write_history, write_summary
 from ddmprgp.output.swap import settle, swap_in
@@ -21,10 +22,10 @@ _STAGING_PREFIX = ".ddmprgp-staging-"
 class ResultFolder:
     """Construction and every method but `discard` are collective."""
 
-    def __init__(self, path: Path | str, comm: Comm) -> None:
+    def __init__(self, path: Path | str, comm: Comm, claim: Claim | None = None) -> None:
         """Create the folder, mend what a killed run left, and prove that all ranks can write."""
         self.path = Path(path)
-        self._comm = comm
+        self._comm, self._claim = comm, claim
         # A name of its own, so that two runs can never publish each other's pieces.
         self._staging = self.path / (_STAGING_PREFIX + comm.broadcast(secrets.token_hex(6)))
         self._staged: set[str] = set()
@@ -149,6 +150,8 @@ class ResultFolder:
     @contextmanager
     def _writing(self) -> Iterator[None]:
         try:
+            if self._claim:
+                self._claim.confirm()
             with self._comm.together():
                 try:
                     yield
@@ -173,3 +176,13 @@ def flush_to_disk(path: Path) -> None:
     """Network file systems report a full quota only now; and a rename may outrun the data."""
     with path.open("r+b") as file:
         os.fsync(file.fileno())
+
+
+def flush_names(folder: Path) -> None:
+    """Or a crash may undo a rename there, and yet keep a removal that came after it."""
+    with suppress(OSError):  # not every system can sync a folder
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)

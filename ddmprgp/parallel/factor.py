@@ -8,7 +8,8 @@ from ddmprgp.errors import InputError
 from ddmprgp.parallel.comm import Comm, Vector, agreed
 from ddmprgp.parallel.petsc import PetscComm
 
-_PACKAGES = {"mumps": "cholesky", "mkl_cpardiso": "cholesky", "superlu_dist": "lu"}
+# Of the last two, PETSc has only LU for an AIJ matrix.
+_PACKAGES = {"mumps": "cholesky", "mkl_cpardiso": "lu", "superlu_dist": "lu"}
 
 
 def parallel_package(comm: Comm) -> str | None:

@@ -1,20 +1,19 @@
-"""How this process was launched, and starting MPI and PETSc in it. Importing this starts nothing.
+"""Starting MPI and PETSc in this process. Importing this starts nothing.
 
 An MPI library that does not understand its launcher makes every process a world of one, and a PETSc
 built for another MPI crashes in its first call. Both are refused here, with the mend.
 """
 
 import importlib.util
-import os
 import sys
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from importlib.machinery import EXTENSION_SUFFIXES
 from pathlib import Path
 from typing import Any
 
 from ddmprgp.errors import InputError
 from ddmprgp.parallel.linkage import library_defining
+from ddmprgp.parallel.placement import Launch, forget_the_shells_launch, launched
 
 WAYS_TO_GET_PETSC = """\
 To get PETSc and MPI, take one of these:
@@ -29,9 +28,6 @@ _MPICH_KIN = ("MPICH", "MVAPICH", "Intel MPI")
 _DEBIAN_MODULES = "/usr/lib/python3/dist-packages"
 _DEBIAN_PETSC_BUILDS = Path("/usr/lib/petscdir")
 
-# Slurm numbers its own steps (the batch script, the shell of salloc) from here up.
-_FIRST_SPECIAL_SLURM_STEP = 0xFFFFFFF0
-
 
 class PetscUnusableError(InputError):
     """MPI and PETSc cannot run here. The message gives the cause and the mend."""
@@ -39,45 +35,6 @@ class PetscUnusableError(InputError):
 
 class PetscMissingError(PetscUnusableError):
     """petsc4py or mpi4py is not installed, as opposed to installed and unfit."""
-
-
-@dataclass(frozen=True)
-class Launch:
-    rank: int
-    size: int
-    launcher: str
-    size_is_known: bool = True  # a bare PMIx launcher tells it only to the MPI library
-
-
-def launched(environment: Mapping[str, str] = os.environ) -> Launch | None:
-    """This process's place in a parallel launch, or None if it was started plainly."""
-
-    def number(name: str) -> int | None:
-        text = environment.get(name, "")
-        return int(text) if text.isdecimal() else None
-
-    step = number("SLURM_STEP_ID")
-    in_srun = step is not None and step < _FIRST_SPECIAL_SLURM_STEP
-    in_srun_shell = "SLURM_PTY_PORT" in environment and number("SLURM_STEP_NUM_TASKS") == 1
-    by_hydra = "MPI_LOCALNRANKS" in environment or not in_srun
-    # mpirun starts its daemons with srun, so its own variables outrank Slurm's.
-    variables = [
-        ("Open MPI", "OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE"),
-        ("MVAPICH", "MV2_COMM_WORLD_RANK", "MV2_COMM_WORLD_SIZE"),
-        ("MPICH" if by_hydra else "Slurm", "PMI_RANK", "PMI_SIZE"),
-    ]
-    if in_srun and not in_srun_shell:
-        variables.append(("Slurm", "SLURM_PROCID", "SLURM_STEP_NUM_TASKS"))
-
-    for launcher, rank_name, size_name in variables:
-        rank, size = number(rank_name), number(size_name)
-        if rank is not None and size is not None:
-            return Launch(rank, size, launcher)
-    rank = number("PMIX_RANK")
-    if rank is None:
-        return None
-    # Assume several, so that a missing PETSc is refused and not taken for a serial run.
-    return Launch(rank, max(rank + 1, 2), "PMIx", size_is_known=False)
 
 
 def start_petsc(options: Sequence[str] = ()) -> tuple[Any, Any]:
@@ -147,9 +104,9 @@ def _start_mpi() -> Any:
         # MPICH and its kin abort in MPI_Init under this launcher, so refuse before that.
         if launch and launch.launcher == "Open MPI" and mpi_name(MPI).startswith(_MPICH_KIN):
             raise _wrong_launcher(MPI, launch)
+        forget_the_shells_launch()
         MPI.Init_thread()
-    size = MPI.COMM_WORLD.Get_size()
-    if launch and (launch.size != size if launch.size_is_known else launch.rank >= size):
+    if launch and not launch.fits(MPI.COMM_WORLD.Get_size()):
         raise _wrong_launcher(MPI, launch)
     return MPI
 

@@ -8,8 +8,9 @@ import subprocess
 import sys
 from dataclasses import asdict, dataclass
 
-from ddmprgp.parallel.launch import PetscUnusableError, launched, mpi_name, start_petsc
+from ddmprgp.parallel.launch import PetscUnusableError, mpi_name, start_petsc
 from ddmprgp.parallel.launcher import find_launcher, run_limited, shared_cores_environment
+from ddmprgp.parallel.placement import launched
 
 _PREFIX = "ddmprgp probe: "  # MPI libraries write to standard output too
 

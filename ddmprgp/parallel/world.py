@@ -8,8 +8,9 @@ from typing import Any
 
 from ddmprgp.errors import InputError
 from ddmprgp.parallel.comm import Comm, is_agreed
-from ddmprgp.parallel.launch import launched, start_petsc
+from ddmprgp.parallel.launch import start_petsc
 from ddmprgp.parallel.petsc import PetscComm
+from ddmprgp.parallel.placement import launched
 
 
 def world(petsc_options: Sequence[str] = ()) -> Comm:

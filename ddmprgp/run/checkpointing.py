@@ -12,6 +12,7 @@ import numpy as np
 from ddmprgp.errors import StoppedError
 from ddmprgp.model.model import Model
 from ddmprgp.output.checkpoint import Checkpoint, refusal
+from ddmprgp.output.claim import Claim
 from ddmprgp.parallel.comm import Comm, Vector, agreed
 from ddmprgp.parallel.directory import Directory
 from ddmprgp.run.fingerprint import Fingerprint, differences, excused_by_decomposition, fingerprint
@@ -32,8 +33,8 @@ class CheckpointPolicy:
 class Checkpointing:
     """All is collective. A checkpoint only ever gives the solver a start; it is never trusted."""
 
-    def __init__(self, comm: Comm, folder: Path, policy: CheckpointPolicy) -> None:
-        self._comm, self._policy = comm, policy
+    def __init__(self, comm: Comm, folder: Path, policy: CheckpointPolicy, claim: Claim) -> None:
+        self._comm, self._policy, self._claim = comm, policy, claim
         self._checkpoint = Checkpoint(comm, folder)
         self._stored = self._checkpoint.read() if policy.restart else None
         self._due = monotonic() + policy.interval
@@ -91,6 +92,7 @@ class Checkpointing:
             raise agreed(StoppedError(f"{self._model.domain.case.source}: {message}"))
 
     def save(self, rows: Ints, multipliers: list[Vector]) -> None:
+        self._claim.confirm()
         self._checkpoint.write(self._model.domain.case.source, self._fingerprint, rows, multipliers)
         self._due, self._is_ours = monotonic() + self._policy.interval, True
 

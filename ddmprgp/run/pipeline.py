@@ -14,6 +14,7 @@ from ddmprgp.feti.solver import TotalFeti
 from ddmprgp.model.boxes import choose_bricks, own_part
 from ddmprgp.model.domain import Domain
 from ddmprgp.model.model import Model, build_model
+from ddmprgp.output.claim import Claim
 from ddmprgp.output.fields import Piece
 from ddmprgp.output.folder import ResultFolder
 from ddmprgp.output.progress import Progress
@@ -105,9 +106,12 @@ def run_case(
         phases = Phases(comm)
         progress = Progress(stream if comm.rank == 0 else None, case.solver.rtol)
         stack.callback(progress.close)
-        checkpoints = None if output is None else Checkpointing(comm, output, policy)
-        folder = None if output is None else ResultFolder(output, comm)
-        if folder:
+        checkpoints = folder = None
+        if output is not None:
+            claim = Claim(output, comm)
+            checkpoints = Checkpointing(comm, output, policy, claim)
+            stack.enter_context(claim)
+            folder = ResultFolder(output, comm, claim)
             stack.callback(folder.discard)
         warning = checkpoints.warning() if checkpoints else ""
         if warning:

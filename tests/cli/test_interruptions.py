@@ -23,7 +23,7 @@ MEDDLING = """
 import os, resource, signal, sys, time
 from ddmprgp.cli.main import main
 from ddmprgp.output.progress import Progress
-from ddmprgp.parallel.launch import launched
+from ddmprgp.parallel.placement import launched
 
 launch, step = launched(), Progress.step
 

@@ -89,7 +89,7 @@ import sys
 import ddmprgp
 from ddmprgp.cli.main import main
 from ddmprgp.feti.{module} import {owner}
-from ddmprgp.parallel.launch import launched
+from ddmprgp.parallel.placement import launched
 
 def fail(*_):
     raise ArithmeticError("planted")

@@ -2,7 +2,7 @@ import pytest
 from fake_stack import fake_stack, linked_to, open_mpi_rank, without
 from launching import require_petsc, run_python
 
-from ddmprgp.parallel.launch import Launch, launched
+from ddmprgp.parallel.placement import Launch, launched
 
 SBATCH = {"SLURM_JOB_ID": "7", "SLURM_PROCID": "0", "SLURM_NTASKS": "8"}
 SRUN = SBATCH | {"SLURM_STEP_ID": "0", "SLURM_PROCID": "3", "SLURM_STEP_NUM_TASKS": "4"}
@@ -39,6 +39,10 @@ def python(tmp_path):
         (PMI, Launch(1, 6, "MPICH")),
         ({"MV2_COMM_WORLD_RANK": "1", "MV2_COMM_WORLD_SIZE": "2"}, Launch(1, 2, "MVAPICH")),
         ({"PMIX_RANK": "0"}, Launch(0, 2, "PMIx", size_is_known=False)),
+        ({"PMI_ID": "0", "MPI_LOCALNRANKS": "3"}, Launch(0, 3, "MPICH", False, fewest=3)),
+        (SRUN | {"PMI_ID": "5", "MPI_LOCALNRANKS": "2"}, Launch(5, 6, "MPICH", False, fewest=2)),
+        ({"ALPS_APP_PE": "4"}, Launch(4, 5, "ALPS", size_is_known=False)),
+        ({"PALS_RANKID": "0"}, Launch(0, 2, "PALS", size_is_known=False)),
         ({"PMI_RANK": "", "PMI_SIZE": "many"}, None),
         (SRUN, Launch(3, 4, "Slurm")),
         (SRUN | {"PMIX_RANK": "3"}, Launch(3, 4, "Slurm")),
@@ -50,6 +54,8 @@ def python(tmp_path):
         (LONE_TASK | {"SLURM_STEP_ID": "4294967290"}, None),  # the shell of salloc
         (LONE_TASK | {"SLURM_STEP_ID": "-6"}, None),
         (LONE_TASK | {"SLURM_PTY_PORT": "4000"}, None),
+        (LONE_TASK | {"SLURM_PTY_PORT": "4000", "PMIX_RANK": "0"}, None),
+        (SRUN | {"SLURM_PTY_PORT": "4000"}, Launch(3, 4, "Slurm")),
     ],
 )
 def test_launch_is_read_from_the_environment(environment, launch):
@@ -135,7 +141,8 @@ def test_a_pmix_launch_of_one_rank_starts(python, tmp_path):
 
 def test_real_ranks_agree_with_their_launcher_and_start_once(python):
     code = """
-from ddmprgp.parallel.launch import launched, start_petsc
+from ddmprgp.parallel.launch import start_petsc
+from ddmprgp.parallel.placement import launched
 MPI, PETSc = start_petsc(["-first", "1"])
 assert start_petsc(["-second", "two words"]) == (MPI, PETSc)
 assert (launched().rank, launched().size) == (MPI.COMM_WORLD.rank, PETSc.COMM_WORLD.size)

@@ -2,7 +2,9 @@
 
 import io
 import json
+import os
 import shutil
+import stat
 from pathlib import Path
 
 import numpy as np
@@ -169,3 +171,19 @@ def test_a_run_without_restart_warns_and_leaves_the_checkpoint(comm, shared_path
     ddmprgp.solve(cube(4), comm, output=shared_path, progress=said)
     assert ("holds a checkpoint" in said.getvalue()) == (comm.rank == 0)
     assert ddmprgp.solve(cube(), comm, output=shared_path, restart=True).converged
+
+
+def test_the_new_index_is_on_disk_before_the_old_pieces_go(tmp_path, monkeypatch):
+    def write():
+        Checkpoint(Comm(), tmp_path).write("case", {}, np.arange(3), [np.ones(3)])
+
+    def state(descriptor):
+        if stat.S_ISDIR(os.fstat(descriptor).st_mode):
+            synced.append((index.read_text(), len(list(index.parent.glob("*.npz")))))
+
+    write()
+    synced, index = [], tmp_path / "checkpoint/checkpoint.json"
+    old = index.read_text()
+    monkeypatch.setattr(os, "fsync", state)
+    write()
+    assert synced == [(old, 2), (index.read_text(), 2)]

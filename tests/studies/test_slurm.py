@@ -2,12 +2,17 @@
 
 import csv
 import json
+import os
+import pty
+import shlex
 import shutil
+import subprocess
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
-from launching import require_petsc, run_cli
+from launching import other_launcher, require_petsc, run_cli
 from slurm_cluster import running_cluster, wait_until
 
 from ddmprgp.parallel.launcher import shared_cores_environment
@@ -49,11 +54,11 @@ def case(tmp_path):
     assert not list(tmp_path.rglob("planted"))
 
 
-def sbatch(cluster, script, *words, cwd, launcher="mpirun", program=None):
+def sbatch(cluster, script, *words, cwd, launcher="mpirun", program=None, size="--ntasks=2"):
     program = program or Path(sys.executable).with_name("ddmprgp")
     settings = shared_cores_environment(2) | {"DDMPRGP": str(program), "DDMPRGP_MPIEXEC": launcher}
     done = cluster.ask(
-        "sbatch", "--parsable", ROOT / "slurm" / script, *words, env=settings, cwd=cwd
+        "sbatch", "--parsable", size, ROOT / "slurm" / script, *words, env=settings, cwd=cwd
     )
     assert done.returncode == 0, done.stderr
     return done.stdout.strip()
@@ -91,6 +96,63 @@ def test_a_study_in_one_allocation(cluster, case, tmp_path, kind, launcher):
     one, two = table(tmp_path / f"{HOSTILE}.{kind}.out")
     assert (one["ranks"], two["ranks"]) == ("1", "2")
     assert (one["unknowns"] == two["unknowns"]) == (kind == "strong")
+
+
+@pytest.mark.parametrize("tasks", [1, 2])
+def test_the_tasks_of_a_node_decide_the_size(cluster, case, tmp_path, tasks):
+    words = "solve.sbatch", case, "out", *SMALL
+    job = sbatch(cluster, *words, cwd=tmp_path, size=f"--ntasks-per-node={tasks}")
+    assert cluster.exit_status(job) == "0:0", (tmp_path / f"slurm-{job}.out").read_text()
+    assert json.loads((tmp_path / "out/summary.json").read_text())["ranks"] == tasks
+
+
+@pytest.mark.parametrize("mpi", ["none", "pmix"])
+def test_commands_typed_in_the_shell_of_a_step_are_not_its_tasks(cluster, case, tmp_path, mpi):
+    shutil.copy(case, tmp_path / "case.toml")
+    program, small = shlex.join([sys.executable, "-m", "ddmprgp"]), shlex.join(SMALL)
+    commands = [
+        f"{program} solve case.toml {small} -o plain",
+        f"{program} solve case.toml {small} -o petsc -- -options_left 0",
+        f"{program} study scaling case.toml {small} --ranks 2 -o study",
+    ]
+    terminal, its_end = pty.openpty()
+    shell = subprocess.Popen(
+        ["timeout", "90", "srun", "-n", "2", f"--mpi={mpi}", "--pty", "bash", "--norc"],
+        env=shared_cores_environment(2) | cluster.environment,
+        cwd=tmp_path,
+        stdin=its_end,
+        stdout=its_end,
+        stderr=its_end,
+        start_new_session=True,
+    )
+    os.close(its_end)
+    said = b""
+    with suppress(OSError):  # which is how a terminal ends
+        said = os.read(terminal, 4096)  # the prompt
+        os.write(terminal, f"{' && '.join(commands)}; exit\n".encode())
+        while more := os.read(terminal, 4096):
+            said += more
+    os.close(terminal)
+    assert shell.wait() == 0, said.decode()
+    for name, backend in ("plain", "scipy"), ("petsc", "petsc"):
+        summary = json.loads((tmp_path / name / "summary.json").read_text())
+        assert (summary["ranks"], summary["backend"]) == (1, backend)
+    assert table(tmp_path / "study")[0]["status"] == "converged"
+
+
+def test_intel_mpis_launcher_need_not_pass_the_signal_on(cluster, case, tmp_path):
+    """It is a shell script, which SIGUSR1 kills. One rank can run under any MPI's launcher."""
+    slow = tmp_path / "slow"
+    slow.write_text(SLOW.format(python=sys.executable))
+    slow.chmod(0o755)
+    words = "solve.sbatch", case, "out", *SMALL, "--set", "solver.rtol=1e-9"
+    folder = Path(other_launcher("INTEL_MPIRUN")).parent
+    launcher = f"env PATH={folder}:/usr/bin:/bin mpirun -bootstrap fork"
+    job = sbatch(cluster, *words, cwd=tmp_path, launcher=launcher, program=slow, size="--ntasks=1")
+    wait_until((tmp_path / "dawdling").exists)
+    cluster.ask("scancel", "--batch", "--signal=USR1", job)
+    assert cluster.exit_status(job) == "4:0", (tmp_path / f"slurm-{job}.out").read_text()
+    assert [path.name for path in (tmp_path / "out").iterdir()] == ["checkpoint"]
 
 
 def test_a_study_of_one_job_a_point_is_collected(cluster, case):
