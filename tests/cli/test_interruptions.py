@@ -52,7 +52,9 @@ class Folder:
         return json.loads((self.out / "summary.json").read_text())
 
     def result(self):
-        return {path: path.read_bytes() for path in self.out.iterdir() if path.is_file()}
+        """A killed run cannot remove its lock file, which is no part of the result."""
+        files = [path for path in self.out.iterdir() if path.name != ".ddmprgp-running"]
+        return {path: path.read_bytes() for path in files if path.is_file()}
 
     def script(self, action):
         (self.path / "meddling.py").write_text(MEDDLING.format(action=action))

@@ -166,7 +166,9 @@ def test_the_tree_finds_what_looking_at_every_box_finds(seed, count):
 
 def test_the_search_takes_near_linear_work(monkeypatch):
     trees, visits = [], []
-    monkeypatch.setattr(overlap, "BoxTree", lambda c: trees.append(BoxTree(c)) or trees[-1])
+    monkeypatch.setattr(
+        "subdomains.contact.surface.BoxTree", lambda c: trees.append(BoxTree(c)) or trees[-1]
+    )
     for n in (12, 48):
         upper = moved(body("hex8", [n, n, 1]), [0, 0, 1.5])
         mortar_rows(together(a=upper, b=body("hex8", [n - 1, n + 1, 1])))
