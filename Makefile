@@ -1,5 +1,5 @@
 VENV ?= .venv
-RANKS ?= 2 3 4
+RANKS ?= 2 3
 PYTEST_ARGS ?= -q
 ROWS ?=
 
