@@ -4,7 +4,9 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 from numpy.typing import NDArray
+from scipy.sparse.csgraph import connected_components
 
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
@@ -49,3 +51,23 @@ def row_sums(rows: Any, values: Floats) -> Floats:
     """Values that stand for the entries of a CSR matrix, added up along its rows."""
     count = rows.shape[0]
     return sum_by(np.repeat(np.arange(count), np.diff(rows.indptr)), values, count)
+
+
+def positions_in(ascending: Ints, values: Ints) -> Ints:
+    """Where each value stands, or −1 if it is absent."""
+    if len(ascending) == 0:
+        return np.full(np.shape(values), -1)
+    places = np.searchsorted(ascending, values).clip(max=len(ascending) - 1)
+    return np.where(ascending[places] == values, places, -1)
+
+
+def linked_sets(count: int, ones: Ints, others: Ints) -> Ints:
+    """The connected set of each of so many members, given the two ends of each link."""
+    graph = sp.coo_array((np.ones(len(ones), bool), (ones, others)), (count, count))
+    return connected_components(graph, directed=False)[1]
+
+
+def scrambled(keys: Ints) -> NDArray[np.uint64]:
+    """As good as random, and the same in every release."""
+    mixed = keys.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+    return (mixed ^ mixed >> np.uint64(32)) * np.uint64(0xD6E8FEB86659FD93)

@@ -35,7 +35,7 @@ def read_case(
     sections = document.table(*_SINGLE_SECTIONS, *_REPEATED_SECTIONS)
     mesh_section = sections.require("mesh", "Add a [mesh] with a box or a file.")
     physics, method, thickness = read_model(sections.get("model", {}))
-    mesh = read_mesh(mesh_section, physics, method, folder)
+    mesh, refine = read_mesh(mesh_section, physics, method, folder)
     subdomains, partitioner = read_decomposition(sections.get("decomposition", {}), mesh)
     materials = read_materials(sections, physics)
     supports = tuple(read_support(entry, physics) for entry in sections.entries("support"))
@@ -55,6 +55,7 @@ def read_case(
         pairs=tuple(read_pair(entry, physics) for entry in sections.entries("contact")),
         increments=read_steps(sections.get("steps", {}), [*supports, *loads]),
         solver=read_solver(sections.get("solver", {})),
+        refine=refine,
     )
     if checked.solver.constraints is Rows.PAPER and (checked.pairs or checked.has_friction):
         cause = 'the paper has no rows for friction or contact pairs. Use "orthonormal".'

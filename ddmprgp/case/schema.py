@@ -96,6 +96,7 @@ class Case:
     pairs: tuple[Pair, ...]
     increments: tuple[int, ...]  # the load steps of each stage
     solver: FetiOptions
+    refine: int = 0  # how often each cell of a mesh file is split
 
     @property
     def has_friction(self) -> bool:

@@ -18,6 +18,7 @@ from subdomains.mesh.box import Box
 from subdomains.mesh.partition import Partitioner
 
 _MOST_LOAD_STEPS = 9999  # the names of their result files have four digits
+_MOST_REFINEMENTS = 12  # one square then has 17 million cells, and one brick 69 billion
 # The first of each is the default.
 _ELEMENTS = {
     Physics.ELASTICITY: ("hex8",),
@@ -45,17 +46,27 @@ def read_model(section: Value) -> tuple[Physics, Method, float]:
     return physics, method, model.get("thickness", 1).positive()
 
 
-def read_mesh(section: Value, physics: Physics, method: Method, folder: Path) -> Box | Path:
-    mesh = section.table("box", "file")
-    if mesh.one_of(("box", "file")) == "file":
-        if method is Method.BEM:
-            raise mesh["file"].error(
-                'boundary elements need a mesh.box. For a mesh file, set model.method to "fem".'
-            )
-        return mesh["file"].path(folder)
-    box = mesh["box"].table("size", "cells", "element")
+def read_mesh(
+    section: Value, physics: Physics, method: Method, folder: Path
+) -> tuple[Box | Path, int]:
+    """And how often its cells are still to be split."""
+    mesh = section.table("box", "file", "refine")
+    refine = mesh.get("refine", 0)
+    if type(refine.raw) is not int or not 0 <= refine.raw <= _MOST_REFINEMENTS:
+        raise refine.error(f"expected a whole number from 0 to {_MOST_REFINEMENTS}.")
+    if mesh.one_of(("box", "file")) == "box":
+        return _read_box(mesh["box"], physics, method, refine.raw), 0
+    if method is Method.BEM:
+        raise mesh["file"].error(
+            'boundary elements need a mesh.box. For a mesh file, set model.method to "fem".'
+        )
+    return mesh["file"].path(folder), refine.raw
+
+
+def _read_box(given: Value, physics: Physics, method: Method, refine: int) -> Box:
+    box = given.table("size", "cells", "element")
     size = tuple(item.positive() for item in box["size"].items(2, 3))
-    cells = tuple(item.count() for item in box["cells"].items(len(size)))
+    cells = tuple(item.count() << refine for item in box["cells"].items(len(size)))
     if len(size) != physics.dimension:
         fitting = " or ".join(f'"{other}"' for other in Physics if other.dimension == len(size))
         raise box["size"].error(

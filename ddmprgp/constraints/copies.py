@@ -11,7 +11,8 @@ import scipy.sparse as sp
 
 from ddmprgp.constraints.block import row_norms
 from ddmprgp.parallel.comm import Comm
-from ddmprgp.parallel.directory import Directory
+from ddmprgp.parallel.directory import Directory, Homes
+from ddmprgp.parallel.sparse import product
 from subdomains.arrays import Floats, Ints, Mask, offsets_of, row_sums
 
 _VANISHED = 1e-8  # of a row: what rounding leaves once its supported unknowns are taken out
@@ -27,6 +28,7 @@ class InterfaceCopies:
     stiffness: Floats  # (copy): the mean of K's diagonal there
     shared_nodes: Ints  # those with several copies that this rank glues
     multiplicities: Ints  # (shared node): its copies on all ranks
+    owners: Homes  # of any nodes
 
 
 @dataclass(frozen=True)
@@ -48,7 +50,8 @@ class CopyMap:
         self.width = int(offsets[-1]) * own.components  # of B
         columns = offsets[comm.rank] + np.arange(len(own.numbers))
         records = np.stack([own.subdomains, columns, own.stiffness], 1)
-        self._directory = Directory(comm, own.numbers, records)
+        self._directory = Directory(comm, own.numbers, records, own.owners)
+        self._owners = own.owners
 
     def copies_of(self, nodes: Ints) -> CopiesOfNodes:
         positions, records = self._directory.lookup(nodes)
@@ -68,7 +71,7 @@ class CopyMap:
     def on_copies(self, rows: sp.csr_array) -> tuple[sp.csr_array, sp.csr_array]:
         """Rows on the global unknowns as rows of B: whole, and without the supported unknowns."""
         whole, free, means = self._compacted(rows)
-        return whole @ means, free @ means
+        return product(whole, means), product(free, means)
 
     def movable_rows(self, rows: sp.csr_array) -> tuple[sp.csr_array, Mask]:
         """The same without the supported unknowns, for those rows of which anything is left.
@@ -77,19 +80,23 @@ class CopyMap:
         """
         whole, free, means = self._compacted(rows)
         is_movable = row_norms(free) > _VANISHED * row_norms(whole)
-        return free[is_movable] @ means, is_movable
+        return product(free[is_movable], means), is_movable
 
     def moved_by_supports(self, rows: sp.csr_array, prescribed: Floats) -> Floats:
         """rows · u, where u is the prescribed displacement and zero elsewhere."""
-        directory = Directory(self._comm, self._fixed, prescribed)
-        return row_sums(rows, rows.data * directory.total(rows.indices))
+        unknowns, compact = np.unique(rows.indices, return_inverse=True)
+        return row_sums(rows, rows.data * self._of_supports(prescribed, unknowns)[compact])
+
+    def _of_supports(self, values: Floats, unknowns: Ints) -> Floats:
+        def homes(keys: Ints) -> Ints:
+            return self._owners(keys // self.components)
+
+        return Directory(self._comm, self._fixed, values, homes).total(unknowns)
 
     def _compacted(self, rows: sp.csr_array) -> tuple[sp.csr_array, sp.csr_array, sp.csr_array]:
         """The rows on the unknowns that they use, whole and free, and those unknowns' means."""
         unknowns, compact = np.unique(rows.indices, return_inverse=True)
-        supported = (
-            Directory(self._comm, self._fixed, np.ones(len(self._fixed))).total(unknowns) > 0
-        )
+        supported = self._of_supports(np.ones(len(self._fixed)), unknowns) > 0
         shape = rows.shape[0], len(unknowns)
         whole = sp.csr_array((rows.data, compact, rows.indptr), shape, copy=True)
         free_values = rows.data * ~supported[compact]

@@ -8,6 +8,7 @@ import scipy.sparse as sp
 from ddmprgp.constraints.block import FeasibleSet, Kind, row_name
 from ddmprgp.constraints.copies import CopyMap, InterfaceCopies
 from ddmprgp.constraints.given import Loading
+from ddmprgp.parallel.sparse import narrowed
 from subdomains.arrays import Floats, Ints, joined, offsets_of, unknowns_of
 
 
@@ -40,11 +41,12 @@ class GluingRows:
             columns.append(unknowns_of(copies.columns[among], components).swapaxes(1, 2).ravel())
             lengths.append(np.full(len(among) * components, last + 1))
         starts = offsets_of(joined(lengths, np.int64))
-        self.rows = sp.csr_array(
-            (joined(values, float), joined(columns, np.int64), starts),
+        rows = sp.csr_array(
+            (joined(values, float), joined(columns), starts),
             (len(starts) - 1, copy_map.width),
         )
-        self.rows.eliminate_zeros()
+        rows.eliminate_zeros()
+        self.rows = narrowed(rows)
 
     def names(self) -> Ints:
         nodes, counts = self._own.shared_nodes, self._own.multiplicities

@@ -31,6 +31,7 @@ class ConstraintMatrix:
             gluing = GluingRows(copy_map, own)
             self.support_rows = SupportRows(copy_map.means(fixed), np.arange(len(fixed)), fixed)
             self.contact_rows = ContactRows(copy_map, constraints)
+        self.gluing_rows = gluing
         blocks: list[RowBlock] = [gluing, self.support_rows, self.contact_rows]
         self.equality_rows: EqualityRows | None = None
         self.friction_rows: FrictionRows | None = None
@@ -44,14 +45,21 @@ class ConstraintMatrix:
             blocks.append(self.friction_rows)
 
         self.blocks = sorted(blocks, key=lambda block: block.feasible_set.value)
-        self.rows = sp.csr_array(sp.vstack([block.rows for block in self.blocks], format="csr"))
-        self.size = self.rows.shape[0]
+        self.size = sum(block.rows.shape[0] for block in self.blocks)
         self.orthonormal = self._span_of(FeasibleSet.ORTHONORMAL_EQUALITY)
         self.contact = self._span_of(FeasibleSet.NONNEGATIVE)
         self.friction = self._span_of(FeasibleSet.DISCS)
         self.own_columns = len(own.numbers) * own.components
-        self.matrix = comm.matrix(self.rows, self.own_columns)
+        self.matrix = comm.matrix(self.rows(), self.own_columns)
         self.apply, self.apply_transpose = self.matrix.apply, self.matrix.apply_transpose
+
+    def rows(self, start: int = 0) -> sp.csr_array:
+        """From this one on, which is the first of a block. Not collective."""
+        firsts = offsets_of([block.rows.shape[0] for block in self.blocks])
+        parts = [
+            block.rows for block, first in zip(self.blocks, firsts, strict=False) if first >= start
+        ]
+        return sp.csr_array(sp.vstack(parts, format="csr"))
 
     def span(self, kind: Kind) -> slice:
         offsets = offsets_of([block.rows.shape[0] for block in self.blocks])

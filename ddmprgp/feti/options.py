@@ -44,6 +44,12 @@ class Coarse(StrEnum):
     PARALLEL = "parallel"
 
 
+class Clustering(StrEnum):
+    AUTO = "auto"
+    ALWAYS = "always"
+    NEVER = "never"
+
+
 class Rows(StrEnum):
     ORTHONORMAL = "orthonormal"
     PAPER = "paper"  # with the paper's start and stopping rule too
@@ -63,6 +69,8 @@ class FetiOptions:
     direct: Direct = Direct.AUTO
     precision: Precision = Precision.AUTO
     coarse: Coarse = Coarse.AUTO
+    clusters: Clustering = Clustering.AUTO
+    cluster_size: int = 1000  # subdomains, at most about
     constraints: Rows = Rows.ORTHONORMAL
     norm_steps: int = 4  # of Lanczos; a rough ‖A‖ will do, since MPRGP corrects one that is too low
 

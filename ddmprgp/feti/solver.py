@@ -7,8 +7,8 @@ import numpy as np
 
 from ddmprgp.constraints.given import Constraints, Loading
 from ddmprgp.constraints.matrix import ConstraintMatrix
+from ddmprgp.feti.coarse.choice import coarse_space
 from ddmprgp.feti.coarse.rigid_motions import can_be_held
-from ddmprgp.feti.coarse.space import CoarseSpace
 from ddmprgp.feti.dual.operator import DualOperator
 from ddmprgp.feti.dual.problem import ProjectedDual
 from ddmprgp.feti.local.block_schur import BlockSchur
@@ -19,6 +19,7 @@ from ddmprgp.feti.methods.undecomposed import Undecomposed
 from ddmprgp.feti.options import FetiOptions, Rows
 from ddmprgp.feti.subdomain import Subdomain
 from ddmprgp.parallel.comm import Comm, Vector
+from ddmprgp.parallel.copies import Copies
 from ddmprgp.qp.results import Reason
 
 __all__ = ["Solution", "TotalFeti"]
@@ -35,8 +36,12 @@ class TotalFeti:
         constraints: Constraints,
         options: FetiOptions,
         is_regular: bool = False,
+        copies: Copies | None = None,
     ) -> None:
-        """is_regular says that the subdomains are bricks, on which the paper's steps do well."""
+        """is_regular says that the subdomains are bricks, on which the paper's steps do well.
+
+        copies are those of the subdomains' nodes in turn, if they are at hand.
+        """
         self.comm, self._options = comm, options
         self._subdomains, self._is_regular = subdomains, is_regular
         self._experience, self._peak = Experience(), 0.0
@@ -49,6 +54,7 @@ class TotalFeti:
                 constrained=constraints.nodes(components),
                 nodal_scaling=options.constraints is not Rows.PAPER,
                 single=options.allows_single,
+                copies=copies,
             )
         self._constrain(constraints, products=0)
         self._undecomposed = Undecomposed(subdomains, self.F, self.coarse)
@@ -83,6 +89,7 @@ class TotalFeti:
         dual = ProjectedDual(
             self.F,
             self.coarse,
+            self.coarse.Q if options.takes_long_steps else self.coarse.orthogonal_Q,
             loading.forces,
             c=self.B.right_hand_side(loading),
             peak=0 if start is None else self._peak,
@@ -114,6 +121,6 @@ class TotalFeti:
         by_paper = options.constraints is Rows.PAPER
         with comm.event("FETISetUp"):
             self.B = ConstraintMatrix(comm, self.schur.interface_copies(), constraints, by_paper)
-            self.coarse = CoarseSpace.of(comm, self.schur, self.B, options.coarse)
+            self.coarse = coarse_space(comm, self.schur, self.B, options)
         rows_overlap = constraints.rows_share_nodes or constraints.equalities is not None
         self.F = DualOperator(comm, self.schur, self.B, rows_overlap, products)

@@ -11,7 +11,8 @@ from ddmprgp.constraints.given import Constraints, Loading
 from ddmprgp.errors import InputError
 from ddmprgp.feti import subdomain as internal
 from ddmprgp.parallel.comm import Comm, agreed
-from ddmprgp.parallel.directory import Copies, Directory
+from ddmprgp.parallel.copies import Copies
+from ddmprgp.parallel.directory import Directory
 from ddmprgp.parallel.operands import real_array
 from subdomains.arrays import Floats, Ints
 

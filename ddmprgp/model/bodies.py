@@ -18,10 +18,9 @@ class Bodies:
         self.of_copy: Ints = np.zeros(len(domain.mesh.points), np.intp)
         if not isinstance(domain.case.mesh, Box):
             subdomains = domain.torn.subdomains.repeat(np.diff(domain.torn.node_offsets))
-            self.count, body_of = domain.copies.connected(subdomains)
-            self.of_copy = body_of[subdomains]
+            self.count, self.of_copy = domain.copies.connected(subdomains)
 
-    def sums(self, values: Floats, copies: Ints) -> Floats:
+    def sums(self, values: Floats, copies: Ints | slice) -> Floats:
         """(body, column), from the values of these copies on all ranks."""
         if self.count == 1:
             return self._domain.comm.sum(values.sum(0, keepdims=True))

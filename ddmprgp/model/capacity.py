@@ -1,10 +1,11 @@
-"""Refusing a box that is too much for the machine, before it is built. All is collective."""
+"""Refusing a model that is too much for the machine, before it is built. All is collective."""
 
 from math import prod
 
 import numpy as np
 
 from ddmprgp.case.schema import Case
+from ddmprgp.case.wording import refusal
 from ddmprgp.errors import InputError
 from ddmprgp.feti.local.choice import factor_bytes
 from ddmprgp.parallel.comm import Comm, agreed
@@ -12,8 +13,10 @@ from ddmprgp.parallel.machine import memory_per_rank
 from subdomains.bem.brick import BUILDING_BYTES, KEPT_BYTES
 from subdomains.bem.skin import triangle_count
 from subdomains.mesh.box import Box, Bricks
+from subdomains.mesh.mesh import Mesh
 
 _BYTES_PER_UNKNOWN = 450  # of a torn mesh, for everything but the factors
+_FACTOR_BYTES_PER_UNKNOWN = 1000  # the least that subdomains take which share no factors
 _MOST_TRIANGLES = 6000  # one brick with these is 10¹³ operations, or minutes on one core
 _SUBDOMAINS = "decomposition.subdomains"
 _SPLIT = "Use more, and so smaller, subdomains."
@@ -42,6 +45,20 @@ def refuse_large_box(comm: Comm, case: Case, box: Box, grid: tuple[int, ...]) ->
             raise _refusal(case, _SUBDOMAINS, lack, _SPLIT)
         key = f"mesh.box.cells = {list(box.cells)}"
         raise _refusal(case, key, lack, "Use fewer cells, or more machines.")
+
+
+def refuse_large_refinement(
+    case: Case, mesh: Mesh, nodes: float, ranks: int, available: float
+) -> None:
+    """Not collective. nodes are those after it, and available is a rank's memory."""
+    may_share_factors = all(block.element.is_brick for block in mesh.blocks)
+    each = _BYTES_PER_UNKNOWN + (0 if may_share_factors else _FACTOR_BYTES_PER_UNKNOWN)
+    needed = each * nodes * case.physics.components / min(ranks, mesh.cell_count)
+    if needed > available:
+        cause = f"with {nodes:.2g} nodes, {_lack_of_memory(needed, available)}"
+        raise refusal(
+            case.source, f"mesh.refine = {case.refine}: {cause}. Refine less, or use more machines."
+        )
 
 
 def refuse_dense_bricks(comm: Comm, case: Case, bricks: Bricks) -> None:

@@ -9,6 +9,7 @@ import scipy.sparse as sp
 
 from ddmprgp.case.schema import FrictionLaw
 from ddmprgp.parallel.comm import Comm
+from ddmprgp.parallel.copies import Copies
 from ddmprgp.parallel.directory import Directory
 from subdomains.arrays import Floats, Ints, unit, unknowns_of
 from subdomains.contact.meeting import Meeting, NodesWithoutRows
@@ -27,22 +28,32 @@ class Midsides:
     rows: Ints
     corners: Ints  # (row, 2), global numbers
 
-    def to_corners(self, comm: Comm, nodes: Ints, values: Floats) -> Floats:
+    def to_corners(self, copies: Copies, nodes: Ints, values: Floats) -> Floats:
         """Collective. The values, with each corner given its share of its midsides'."""
         shares = _CORNER_SHARE * values[self.rows].repeat(2, axis=0)
-        return values + Directory(comm, self.corners.ravel(), shares).total(nodes)
+        return values + copies.directory(self.corners.ravel(), shares).total(nodes)
 
 
 @dataclass(frozen=True)
 class Geometry:
-    """The surfaces of a contact, whole. Only rank 0 has them. Nodes are the meeting's."""
+    """This rank's part of the surfaces of a contact. Nodes are the meeting's."""
 
     meeting: Meeting
     supported: Supported
-    row_nodes: Ints
-    # Of mortar rows, those of all ranks in turn.
-    nodes_without_rows: NodesWithoutRows | None = None
-    blends: sp.csr_array | None = None
+    row_nodes: Ints  # those that have a row on any rank
+    nodes_without_rows: NodesWithoutRows | None = None  # of mortar rows, with global numbers
+
+
+@dataclass(frozen=True)
+class Blends:
+    """How much the patch of each of this rank's mortar rows counts at the nodes of other rows."""
+
+    names: Ints  # of those, on any rank
+    weights: sp.csr_array  # (row, name)
+
+    @classmethod
+    def none(cls) -> "Blends":
+        return cls(np.empty(0, np.int64), sp.csr_array((0, 0)))
 
 
 @dataclass(frozen=True)
@@ -53,10 +64,12 @@ class Contact:
     description: dict[str, Any]  # for the summary
     law: FrictionLaw | None
     rows: Rows
-    has_geometry: bool  # on rank 0. Nodes alone, or a box's side on a plane, need none
+    has_geometry: bool  # on any rank. Nodes alone, or a box's side on a plane, need none
     geometry: Geometry | None
+    surface_nodes: Ints  # those of this rank's own faces, if it has a geometry on any
     shape: Shape | None = None  # of an obstacle
     patches: int = 0  # how many of this rank's first rows are mortar rows
+    blends: Blends | None = None  # None on all ranks or on none
     held_edges: int = 0  # how many of this rank's first point rows lie on the edge of a support
     is_nodal: bool = False  # each row but those of points acts on one node
     midsides: Midsides | None = None  # None on all ranks or on none
@@ -108,17 +121,18 @@ class Contact:
         """Vectors from their components (row, tangent)."""
         return np.einsum("nk,nka->na", tangential, self.tangents)
 
-    def blended(self, comm: Comm, values: Floats) -> Floats:
+    def blended(self, copies: Copies, values: Floats) -> Floats:
         """Collective. Forces or areas (row, column), as they count for each node's pressure."""
         if self.midsides:
-            return self.midsides.to_corners(comm, self.shown.nodes, values)
-        if self.is_nodal or not self.has_geometry:
+            return self.midsides.to_corners(copies, self.shown.nodes, values)
+        if self.blends is None:
             return values
-        parts = comm.gather(values[: self.patches])
-        if self.geometry and self.geometry.blends is not None:
-            ends = np.cumsum([len(part) for part in parts])[:-1]
-            parts = np.split(self.geometry.blends @ np.vstack(parts), ends)
-        return np.vstack([comm.scatter(parts), values[self.patches :]])
+        shares, own = (
+            self.blends.weights.T @ values[: self.patches],
+            self.rows.names[: self.patches],
+        )
+        directory = Directory(copies.comm, self.blends.names, shares, copies.homes_of(MOST_FANS))
+        return np.vstack([directory.total(own), values[self.patches :]])
 
     def with_points(self, comm: Comm, points: Rows) -> "Contact":
         """Collective. With these rows too, which this rank was dealt."""

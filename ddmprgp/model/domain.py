@@ -8,10 +8,10 @@ import numpy as np
 
 from ddmprgp.case.schema import Case, Obstacle, Side
 from ddmprgp.errors import InputError, suggestion
+from ddmprgp.model.surfaces.own import OwnSurfaces
 from ddmprgp.parallel.comm import Comm, agreed
-from ddmprgp.parallel.directory import Copies
+from ddmprgp.parallel.copies import Copies
 from subdomains.arrays import Floats, Ints
-from subdomains.contact.rounding import EXACT
 from subdomains.fem.loads import nodal_volumes
 from subdomains.fem.materials import first_alike
 from subdomains.mesh.built_in import BOUNDARY, SIDE_NAMES
@@ -39,10 +39,9 @@ class Domain:
         case: Case,
         torn: TornMesh,
         remarks: Sequence[str] = (),
-        rounding: float = EXACT,
+        surfaces: OwnSurfaces | None = None,
     ) -> None:
-        """rounding is the relative error with which the mesh's coordinates were written."""
-        self.remarks, self.rounding = list(remarks), rounding
+        self.remarks, self.surfaces = list(remarks), surfaces or OwnSurfaces()
         self.nodes = int(comm.max(torn.numbers.max(initial=0))) + 1  # of the whole mesh
         self.comm, self.case, self.torn, self.mesh = comm, case, torn, torn.mesh
         self.copies = Copies(comm, torn.numbers)
@@ -91,7 +90,7 @@ class Domain:
     def refuse_if(self, key: str, cause: str, points: Floats) -> None:
         """Raise on every rank if any has a point. cause takes the first one as {point}."""
         first = points[np.lexsort(points.T[::-1])[:1]].tolist()
-        found = sorted(point for some in self.comm.allgather(first) for point in some)
+        found = self.comm.fold(first, lambda one, other: sorted(one + other)[:1])
         if found:
             where = ", ".join(f"{coordinate:.6g}" for coordinate in found[0])
             raise agreed(self.error(key, cause.replace("{point}", f"({where})")))

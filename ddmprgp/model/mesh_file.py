@@ -1,26 +1,36 @@
 """Reading and partitioning a mesh file on rank 0, and handing each rank its subdomains."""
 
 from dataclasses import replace
+from math import log
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 
 from ddmprgp.case.schema import Case
 from ddmprgp.case.wording import refusal
+from ddmprgp.model.capacity import refuse_large_refinement
 from ddmprgp.model.mesh_warnings import with_warnings_only
-from ddmprgp.model.pairs import Coupled, couple_pairs
+from ddmprgp.model.refinement import refined
+from ddmprgp.model.sides import choose_slaves
+from ddmprgp.model.surfaces.own import OwnSurfaces
+from ddmprgp.model.surfaces.survey import Survey, fitted_surfaces
 from ddmprgp.parallel.comm import Comm
+from ddmprgp.parallel.machine import memory_per_rank
 from subdomains.arrays import Ints, sum_by
+from subdomains.contact.rounding import rounding_error
 from subdomains.fem.materials import first_alike
 from subdomains.fem.physics import Physics
 from subdomains.mesh.built_in import BOUNDARY, boundary_group, side_group, side_names
 from subdomains.mesh.loading import LoadedMesh, load_mesh
 from subdomains.mesh.mesh import Group, Mesh
 from subdomains.mesh.names import with_parts
-from subdomains.mesh.partition import Partitioner, has_metis, partition
+from subdomains.mesh.partition import Partitioner, default_count, has_metis, partition
 from subdomains.mesh.ranks import deal
 from subdomains.mesh.raw import MeshError
-from subdomains.mesh.torn import TornMesh, tear
+from subdomains.mesh.shares import Dealer
+from subdomains.mesh.splitting import refined_node_count
+from subdomains.mesh.torn import TornMesh
 
 
 def read_on_first_rank(comm: Comm, case: Case, path: Path) -> LoadedMesh | None:
@@ -30,27 +40,27 @@ def read_on_first_rank(comm: Comm, case: Case, path: Path) -> LoadedMesh | None:
     return loaded
 
 
-def distribute(comm: Comm, case: Case, loaded: LoadedMesh | None) -> TornMesh:
-    """Collective."""
-    parts: list[TornMesh | None] = [None] * comm.size
+def distribute(
+    comm: Comm, case: Case, loaded: LoadedMesh | None
+) -> tuple[TornMesh, OwnSurfaces, list[str]]:
+    """Collective. This rank's subdomains and contact surfaces, and remarks on the mesh."""
+    dealer = known = None
+    memory = memory_per_rank(comm) if case.refine else 0
     with comm.together():
-        if loaded is not None:
-            parts[:] = _parts(case, loaded, comm.size)
-    own = comm.alltoall(parts)[0]  # scatter would pickle rank 0's own share too
-    assert own is not None
-    return own
-
-
-def couple_on_first_rank(
-    comm: Comm, case: Case, loaded: LoadedMesh | None, rounding: float
-) -> list[Coupled]:
-    """Collective. Empty on the other ranks."""
-    coupled: list[Coupled] = []
-    with comm.together():
-        if loaded and case.pairs:
+        if loaded:
             mesh = _with_used_groups(case, loaded)
-            coupled = couple_pairs(case, mesh, loaded.topology, rounding)
-    return coupled
+            labels, owners, levels = _partition(case, loaded, comm.size, memory)
+            slaves = choose_slaves(case, mesh, loaded.topology)
+            rounding = rounding_error(mesh.points)
+            fits, marked = fitted_surfaces(case, mesh, loaded.topology, rounding)
+            dealer = Dealer(mesh, marked, labels, owners, comm.size)
+            known = Survey(fits, slaves, rounding), levels, [*loaded.repairs, *loaded.notes]
+    survey, levels, remarks = cast(tuple[Survey, int, list[str]], comm.broadcast(known))
+    share = comm.hand_out(dealer.share if dealer else None)
+    if case.refine:
+        share, more = refined(comm, case, share, survey.fits, levels)
+        remarks += more
+    return share.torn(), OwnSurfaces.of(comm.rank, share, survey), remarks
 
 
 def _read(case: Case, path: Path) -> LoadedMesh:
@@ -61,6 +71,7 @@ def _read(case: Case, path: Path) -> LoadedMesh:
     if loaded.refusal:
         raise refusal(case.source, f"mesh.file: {loaded.refusal}")
     dimension, cells = loaded.mesh.points.shape[1], loaded.mesh.cell_count
+    cells *= 2 ** (dimension * case.refine)
     if dimension != case.physics.dimension:
         fitting = " or ".join(f'"{other}"' for other in Physics if other.dimension == dimension)
         cause = f"{path.name} has only {dimension}D cells. Set it to {fitting}"
@@ -91,19 +102,27 @@ def _with_spellings_of(case: Case, loaded: LoadedMesh) -> LoadedMesh:
     return replace(loaded, mesh=replace(loaded.mesh, groups=groups))
 
 
-def _parts(case: Case, loaded: LoadedMesh, ranks: int) -> list[TornMesh]:
-    mesh, count = loaded.mesh, case.subdomains
+def _partition(case: Case, loaded: LoadedMesh, ranks: int, memory: float) -> tuple[Ints, Ints, int]:
+    """Each cell's subdomain and rank, and how many refinements split the subdomains too."""
+    mesh, count, levels = loaded.mesh, case.subdomains, 0
     assert not isinstance(count, tuple)
-    labels = partition(
-        mesh, loaded.topology, _material_numbers(case, loaded), count, case.partitioner
-    )
+    materials = _material_numbers(case, loaded)
+    if case.refine:
+        nodes = refined_node_count(mesh, case.refine)
+        refuse_large_refinement(case, mesh, nodes, ranks, memory)
+        children = 2 ** mesh.points.shape[1]
+        count = count or round(default_count(mesh, nodes, mesh.cell_count * children**case.refine))
+        levels = min(max(round(log(count / mesh.cell_count, children)), -1), case.refine)
+    if case.refine and levels >= 0:  # so large that each cell makes a subdomain, or several
+        labels: Ints = np.arange(mesh.cell_count)
+    else:
+        labels = partition(mesh, loaded.topology, materials, count, case.partitioner)
     cells = np.bincount(labels)
     sizes = np.concatenate([np.full(len(b.nodes), b.nodes.shape[1]) for b in mesh.blocks])
     centres = sum_by(labels, mesh.centres(), len(cells)) / cells[:, None]
     # A dense interface operator costs the square of a size that grows like the surface.
     owners = deal(centres, np.bincount(labels, sizes) ** (4 / 3), ranks)
-    slim = _with_used_groups(case, loaded)
-    return [tear(slim, labels, np.flatnonzero(owners == rank)) for rank in range(ranks)]
+    return labels, owners[labels], max(levels, 0)
 
 
 def _material_numbers(case: Case, loaded: LoadedMesh) -> Ints:

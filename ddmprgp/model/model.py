@@ -1,6 +1,5 @@
 """From a case and this rank's part of its mesh to what FETI needs."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -16,7 +15,7 @@ from ddmprgp.model.domain import Domain
 from ddmprgp.model.equations import Equations, build_equations
 from ddmprgp.model.loads import nodal_forces
 from ddmprgp.model.obstacles import obstacle_contact
-from ddmprgp.model.pairs import Coupled, pair_contacts
+from ddmprgp.model.pairs import pair_contacts
 from ddmprgp.model.supports import Supports, gather_supports
 from subdomains.arrays import Floats, Ints, Mask, joined, offsets_of
 from subdomains.contact.smooth import MOST_FANS
@@ -130,12 +129,12 @@ class Model:
         domain.refuse_if(contact.place, f"{cause} Change the support or the gap.", points)
 
 
-def build_model(domain: Domain, coupled: Sequence[Coupled] = ()) -> Model:
-    """Collective. coupled are the pairs of a mesh file, on rank 0."""
+def build_model(domain: Domain) -> Model:
+    """Collective."""
     case, comm = domain.case, domain.comm
     supports = gather_supports(domain)
     contacts = [obstacle_contact(domain, supports, obstacle) for obstacle in case.obstacles]
-    contacts += pair_contacts(domain, supports, coupled)
+    contacts += pair_contacts(domain, supports)
     for load in case.loads:
         domain.group(load)  # a misspelt name should not wait for the assembly
     with comm.together():

@@ -1,26 +1,25 @@
-"""Mortar rows, which are built from whole surfaces and dealt to the owners of their nodes."""
+"""Mortar rows. Each rank builds those of the slave's nodes that its Meeting keeps."""
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ddmprgp.case.schema import Obstacle, Pair, factor_at
-from ddmprgp.model.contact import Contact, Geometry
+from ddmprgp.model.contact import Blends, Contact, Geometry
 from ddmprgp.model.domain import Domain
 from ddmprgp.model.supports import Supports
 from ddmprgp.parallel.directory import Directory
-from ddmprgp.parallel.tasks import shared_out
 from subdomains.arrays import Ints
-from subdomains.contact.meeting import Meeting, NodesWithoutRows
+from subdomains.contact.meeting import Meeting
 from subdomains.contact.mortar import Mortar, Supported
-from subdomains.contact.rows import Rows
+from subdomains.contact.rows import Rows, renamed
+from subdomains.contact.smooth import MOST_FANS
 
 
 class Integrated(NamedTuple):
-    """A contact's surfaces and their mortar rows. Only rank 0 has them, if the sides face."""
+    """This rank's part of a contact's surfaces, and its mortar rows."""
 
     meeting: Meeting | None
     supported: Supported
@@ -30,42 +29,54 @@ class Integrated(NamedTuple):
 def integrated(
     domain: Domain, supports: Supports, meetings: Sequence[Meeting | None]
 ) -> list[Integrated]:
-    """Collective. The ranks share the work on rank 0's meetings, each taking whole ones."""
+    """Collective. No rank waits for another between two meetings, which evens out their work."""
+    comm = domain.comm
     given = [(meeting, supported_nodes(domain, supports, meeting)) for meeting in meetings]
-    tasks = [partial(meeting.mortar, supported) for meeting, supported in given if meeting]
-    costs = [meeting.count_pieces() for meeting in meetings if meeting]
-    mortars = iter(shared_out(domain.comm, tasks, costs) if meetings else [])
-    return [
-        Integrated(meeting, supported, next(mortars) if meeting else None)
-        for meeting, supported in given
-    ]
+    with comm.together():
+        mortars = [meeting.mortar(supported) if meeting else None for meeting, supported in given]
+    is_found = comm.max([mortar is not None for mortar in mortars])
+    with comm.together():  # where all of a contact lies beside a clamp, it must have its rows there
+        for index, (meeting, supported) in enumerate(given):
+            if meeting and not is_found[index]:
+                mortars[index] = meeting.mortar(supported, spares_clamps=False)
+    return [Integrated(*own, mortar) for own, mortar in zip(given, mortars, strict=True)]
 
 
 def mortar_contact(
-    domain: Domain, entry: Obstacle | Pair, description: dict[str, Any], found: Integrated
+    domain: Domain,
+    entry: Obstacle | Pair,
+    description: dict[str, Any],
+    found: Integrated,
+    surface_nodes: Ints,
 ) -> Contact:
     """Collective."""
     comm, (meeting, supported, mortar) = domain.comm, found
-    own, order = deal(domain, meeting, mortar.rows if mortar else None)
-    geometry, errors = None, (0.0, 0.0)
+    rows, blends, errors = no_rows(domain), Blends.none(), np.zeros(3)
+    if meeting and mortar:
+        rows, errors = in_model(domain, meeting, mortar.rows), mortar.errors
+        blends = Blends(renamed(mortar.names, meeting.numbers), mortar.blends)
+    has_geometry, (area, *integrals) = comm.any(mortar is not None), comm.sum(errors)
+    normal_error, faceting = np.divide(integrals, area or 1).tolist()
+
+    geometry, numbers = None, meeting.numbers if meeting else np.empty(0, np.int64)
+    names = np.unique(meeting.outlooks[0].own.fans) if meeting else numbers
+    directory = Directory(comm, rows.names, np.ones(len(rows)), domain.copies.homes_of(MOST_FANS))
+    names = names[directory.total(renamed(names, numbers)) > 0]
     with comm.together():
-        if meeting and mortar:
-            nodes_without_rows = meeting.nodes_without_rows(mortar.rows)
-            nodes_without_rows = NodesWithoutRows(
-                meeting.numbers[nodes_without_rows.nodes], nodes_without_rows.weights[:, order]
-            )
-            row_nodes, blends = np.unique(mortar.rows.nodes), mortar.blends[order][:, order]
-            geometry = Geometry(meeting, supported, row_nodes, nodes_without_rows, blends)
-            errors = mortar.normal_error, mortar.faceting
-    has_geometry, (normal_error, faceting) = comm.broadcast((geometry is not None, errors))
+        if meeting and has_geometry:
+            shown = meeting.nodes_without_rows(names)
+            shown = replace(shown, nodes=numbers[shown.nodes], names=renamed(names, numbers))
+            geometry = Geometry(meeting, supported, np.unique(names // MOST_FANS), shown)
     return Contact(
         place=entry.place,
         description=description,
         law=entry.friction,
-        rows=own,
+        rows=rows,
         has_geometry=has_geometry,
         geometry=geometry,
-        patches=len(own),
+        surface_nodes=surface_nodes if has_geometry else surface_nodes[:0],
+        patches=len(rows),
+        blends=blends,
         normal_error=normal_error,
         faceting=faceting,
     )
@@ -83,26 +94,17 @@ def supported_nodes(domain: Domain, supports: Supports, meeting: Meeting | None)
     )
     paths = supports.values[:, None] * factors[supports.holders]
     records = np.column_stack([np.ones(len(paths)), paths])
-    found = Directory(domain.comm, supports.unknowns, records).total(unknowns)
-    found = found.reshape(len(numbers), axes, 1 + len(times))
+    directory = Directory(domain.comm, supports.unknowns, records, domain.copies.homes_of(axes))
+    found = directory.total(unknowns).reshape(len(numbers), axes, 1 + len(times))
     return Supported(found[..., 0] > 0, found[..., 1:])
 
 
-def deal(domain: Domain, meeting: Meeting | None, rows: Rows | None) -> tuple[Rows, Ints]:
-    """Collective. This rank's share of rank 0's rows, and the order of all ranks' shares."""
-    comm, copies, axes = domain.comm, domain.copies, domain.case.physics.components
-    if meeting is None or rows is None:
-        vectors = np.empty((0, axes))
-        scalars = np.empty(0)
-        rows = Rows.at_nodes(
-            np.empty(0, np.int64), vectors, domain.nodes, vectors, scalars, scalars
-        )
-    else:
-        rows = rows.renumbered(meeting.numbers, domain.nodes)
-        rows = replace(rows, areas=rows.areas * domain.case.thickness)
-    is_asked = copies.owned & (copies.collect(rows.nodes, np.ones(len(rows))) > 0)
-    owned = copies.numbers[is_asked]
-    owners = Directory(comm, owned, np.full(len(owned), comm.rank)).total(rows.nodes)
-    order = np.argsort(owners, kind="stable")
-    parts = np.split(order, np.searchsorted(owners[order], range(1, comm.size)))
-    return comm.scatter([rows.only(part) for part in parts if comm.rank == 0]), order
+def in_model(domain: Domain, meeting: Meeting, rows: Rows) -> Rows:
+    """A meeting's rows, with the model's node numbers and thickness."""
+    rows = rows.renumbered(meeting.numbers, domain.nodes)
+    return replace(rows, areas=rows.areas * domain.case.thickness)
+
+
+def no_rows(domain: Domain) -> Rows:
+    vectors, scalars = np.empty((0, domain.case.physics.components)), np.empty(0)
+    return Rows.at_nodes(np.empty(0, np.int64), vectors, domain.nodes, vectors, scalars, scalars)

@@ -13,13 +13,11 @@ from ddmprgp.model.contact import Contact, Geometry, Midsides
 from ddmprgp.model.domain import Domain
 from ddmprgp.model.mortar import integrated, mortar_contact, supported_nodes
 from ddmprgp.model.supports import Supports
-from ddmprgp.parallel.directory import Directory
-from subdomains.arrays import Floats, Ints, Mask, joined
-from subdomains.contact.meeting import Meeting, compacted
+from ddmprgp.model.surfaces.own import on_box
+from ddmprgp.model.surfaces.search import SpreadSurface, obstacle_meeting
+from subdomains.arrays import Floats, Ints, Mask
 from subdomains.contact.obstacles import Plane, Shape
 from subdomains.contact.rows import Rows
-from subdomains.contact.surface import Surface
-from subdomains.fem.elements import Element
 from subdomains.fem.loads import nodal_areas
 from subdomains.fem.physics import Physics
 from subdomains.mesh.box import Box
@@ -42,10 +40,13 @@ def obstacle_contact(domain: Domain, supports: Supports, obstacle: Obstacle) -> 
         isinstance(domain.case.mesh, Box) and isinstance(obstacle.shape, Plane)
     )
     has_geometry = not nodes_suffice and comm.any(len(blocks) > 0)
-    meeting = _meeting(domain, obstacle, blocks) if has_geometry else None
+    meeting, own_nodes = None, np.empty(0, np.int64)
+    if has_geometry:
+        surface = _surface(domain, obstacle, group)
+        meeting, own_nodes = obstacle_meeting(surface, obstacle.shape), np.unique(surface.own.nodes)
     if comm.any(any(block.element.pulls_at_corners for block in blocks)):
         (found,) = integrated(domain, supports, [meeting])
-        contact = mortar_contact(domain, obstacle, description, found)
+        contact = mortar_contact(domain, obstacle, description, found, own_nodes)
         loose = rows.only(~_is_on_faces(domain, blocks)[copies])
         return replace(contact, rows=contact.rows.then(loose), shape=obstacle.shape)
 
@@ -60,6 +61,7 @@ def obstacle_contact(domain: Domain, supports: Supports, obstacle: Obstacle) -> 
         rows=rows,
         has_geometry=has_geometry,
         geometry=geometry,
+        surface_nodes=own_nodes,
         shape=obstacle.shape,
         is_nodal=True,
         midsides=_midsides(domain, blocks, nodes),
@@ -73,31 +75,14 @@ def gaps_and_normals(physics: Physics, shape: Shape, points: Floats) -> tuple[Fl
     return np.where(normals.any(1), gaps, np.nan), normals[:, -physics.components :]
 
 
-def _meeting(domain: Domain, obstacle: Obstacle, blocks: list[Block]) -> Meeting | None:
-    """Collective. Rank 0 gets all faces, in an order that does not depend on the rank count."""
-    comm, numbers = domain.comm, domain.torn.numbers
-    own = [Block(block.element, numbers[block.nodes]) for block in blocks]
-    used = np.unique(joined((block.nodes.ravel() for block in blocks), np.intp))
-    parts = comm.gather((own, numbers[used], domain.mesh.points[used]))
-    with comm.together():
-        meeting = _joined_faces(parts, obstacle, domain.rounding) if parts else None
-    return meeting
-
-
-def _joined_faces(
-    parts: list[tuple[list[Block], Ints, Floats]], obstacle: Obstacle, rounding: float
-) -> Meeting:
-    by_element: dict[Element, list[Ints]] = {}
-    for block in (block for blocks, _, _ in parts for block in blocks):
-        by_element.setdefault(block.element, []).append(block.nodes)
-    whole = [
-        Block(element, np.unique(np.vstack(by_element[element]), axis=0))
-        for element in sorted(by_element, key=lambda element: element.name)
-    ]
-    numbers, (blocks,) = compacted([whole])
-    first = np.unique(np.concatenate([part[1] for part in parts]), return_index=True)[1]
-    points = np.vstack([part[2] for part in parts])[first]
-    return Meeting.of_obstacle(numbers, Surface(points, blocks), obstacle.shape, rounding)
+def _surface(domain: Domain, obstacle: Obstacle, group: Group) -> SpreadSurface:
+    box = domain.case.mesh
+    if isinstance(box, Box):
+        return SpreadSurface(
+            domain.copies, *on_box(domain.comm.rank, box, domain.torn, group.faces)
+        )
+    assert obstacle.on
+    return SpreadSurface(domain.copies, *domain.surfaces.parts[obstacle.on])
 
 
 def _plain(obstacle: Obstacle) -> dict[str, object]:
@@ -134,6 +119,6 @@ def _midsides(domain: Domain, blocks: list[Block], nodes: Ints) -> Midsides | No
     known = np.concatenate(edges)
     if not domain.comm.any(len(known) > 0):
         return None
-    rows, corners = Directory(domain.comm, known[:, 0], known[:, 1:]).lookup(nodes)
+    rows, corners = domain.copies.directory(known[:, 0], known[:, 1:]).lookup(nodes)
     rows, first_found = np.unique(rows, return_index=True)
     return Midsides(rows, corners[first_found])

@@ -12,6 +12,8 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from ddmprgp.parallel.matrix import Matrix, ScipyMatrix
+from ddmprgp.parallel.star import Array, LocalStar, Star
+from subdomains.arrays import Ints
 
 T = TypeVar("T")
 Vector = NDArray[np.float64]
@@ -107,8 +109,25 @@ class Comm:
     def allgather(self, value: T) -> list[T]:
         return [value]
 
+    def fold(self, value: T, combine: Callable[[T, T], T]) -> T:
+        """All ranks' values, combined in pairs up a tree. Every rank gets the very same result."""
+        return value
+
     def alltoall(self, values: list[T]) -> list[T]:
         return values
+
+    def send(self, ranks: Ints, *arrays: Array) -> list[Array]:
+        """Each line of these arrays to its rank. They arrive in the order of their sources."""
+        return list(arrays)
+
+    def star(self, ranks: Ints, slots: Ints, roots: int) -> Star:
+        """This rank's leaves stand for these entries of these ranks. It has so many roots."""
+        return LocalStar(slots, roots)
+
+    def hand_out(self, share_of: Callable[[int], T] | None) -> T:
+        """Rank 0 makes each rank's share and sends it, one at a time. They may have any size."""
+        assert share_of
+        return share_of(0)
 
     def gather(self, value: T) -> list[T]:
         """Every rank's value on rank 0, and an empty list on the others."""

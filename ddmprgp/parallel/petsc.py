@@ -14,8 +14,13 @@ from numpy.typing import NDArray
 from ddmprgp.errors import InputError
 from ddmprgp.parallel.comm import Comm, Vector, agreed
 from ddmprgp.parallel.launch import mpi_name, start_petsc
+from ddmprgp.parallel.petsc_star import PetscStar, sent
+from ddmprgp.parallel.star import Array, Star
+from subdomains.arrays import Ints
 
 T = TypeVar("T")
+
+_LONGEST_MESSAGE = 2**30  # bytes; MPI counts them in 32 bits
 
 
 class PetscComm(Comm):
@@ -32,11 +37,53 @@ class PetscComm(Comm):
     def allgather(self, value: T) -> list[T]:
         return self.mpi.allgather(value)
 
+    def fold(self, value: T, combine: Callable[[T, T], T]) -> T:
+        return self.mpi.allreduce(value, combine)  # which mpi4py does as a reduce and a broadcast
+
     def alltoall(self, values: list[T]) -> list[T]:
         # What stays on this rank need not be pickled.
         received = self.mpi.alltoall([None if r == self.rank else v for r, v in enumerate(values)])
         received[self.rank] = values[self.rank]
         return received
+
+    def offsets(self, local: int) -> NDArray[np.int64]:
+        counts = np.zeros(self.size + 1, np.int64)
+        self.mpi.Allgather(np.array([local], np.int64), counts[1:])
+        return np.cumsum(counts)
+
+    def send(self, ranks: Ints, *arrays: Array) -> list[Array]:
+        if self.size == 1:
+            return list(arrays)
+        # A rank that has nothing to send may have empty arrays of any type.
+        kinds = [_TYPES.index(_common_type(values)) for values in arrays]
+        leaves, *kinds = self._reduce(np.array([(ranks != self.rank).any(), *kinds], float), "max")
+        alike = [
+            values.astype(_TYPES[int(kind)], copy=False)
+            for values, kind in zip(arrays, kinds, strict=True)
+        ]
+        return sent(self.mpi, ranks, alike) if leaves else alike
+
+    def star(self, ranks: Ints, slots: Ints, roots: int) -> Star:
+        if self.size == 1:
+            return super().star(ranks, slots, roots)
+        return PetscStar(self.mpi, ranks, slots, roots)
+
+    def hand_out(self, share_of: Callable[[int], T] | None) -> T:
+        private = self.mpi.Dup()  # the caller may have messages of its own under way
+        if self.rank:
+            message = memoryview(bytearray(private.recv(source=0)))
+            for start in range(0, len(message), _LONGEST_MESSAGE):
+                private.Recv(message[start : start + _LONGEST_MESSAGE], source=0)
+            private.Free()
+            return pickle.loads(message)
+        assert share_of
+        for rank in range(1, self.size):
+            message = memoryview(pickle.dumps(share_of(rank), pickle.HIGHEST_PROTOCOL))
+            private.send(len(message), rank)
+            for start in range(0, len(message), _LONGEST_MESSAGE):
+                private.Send(message[start : start + _LONGEST_MESSAGE], rank)
+        private.Free()
+        return share_of(0)
 
     def gather(self, value: T) -> list[T]:
         return self.mpi.gather(value) or []
@@ -110,6 +157,13 @@ class PetscComm(Comm):
             return pickle.loads(pickle.dumps(error))
         except Exception:
             return RuntimeError(str(error))
+
+
+_TYPES = [np.bool_, np.int32, np.int64, np.float64]  # each holds the ones before it
+
+
+def _common_type(values: Array) -> Any:
+    return next(kind for kind in _TYPES if np.can_cast(values.dtype, kind))
 
 
 @cache

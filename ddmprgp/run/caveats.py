@@ -1,16 +1,16 @@
 """Warnings of where the mesh, or the assumption of small displacements, limits an answer."""
 
 import numpy as np
-import scipy.sparse as sp
-from scipy.sparse.csgraph import connected_components
 
 from ddmprgp.case.schema import Method
 from ddmprgp.model.contact import Contact, Geometry
 from ddmprgp.model.domain import Domain
 from ddmprgp.model.model import Model
+from ddmprgp.parallel.comm import Comm
+from ddmprgp.parallel.labels import joined_labels
 from ddmprgp.run.contacts import Outcome, State
 from ddmprgp.run.inspection import Inspection, on_surfaces
-from subdomains.arrays import Floats, Mask
+from subdomains.arrays import Floats, Ints, Mask, linked_sets
 from subdomains.contact.obstacles import Plane
 
 _RUBBER = 0.25  # the denting factor of a Poisson's ratio of about 0.475
@@ -43,17 +43,16 @@ def caveats(
         )
         at_nodes = on_surfaces(model, [domain.copies.collect(rows.nodes, of_rows)])[index]
         on_edges, total = domain.comm.sum([outcome.on_held_edges, outcome.pressing.sum()])
-        if contact.geometry and seen:
-            closed, forces, on_points = at_nodes[:, 0] > 0, at_nodes[:, 1], at_nodes[:, 2]
-            own = {
-                "narrow": _narrow(contact.geometry, closed, forces, on_points > 0),
-                "edge": _on_held_edge(on_edges, total),
-                "facets": _faceted(contact.geometry, seen),
-                "slip": _far_slip(contact, contact.geometry, seen, closed),
-            }
-            place = contact.place
-            found |= {f"{place} {key}": f"{place}: {text}" for key, text in own.items() if text}
-    return domain.comm.broadcast(found)
+        closed, forces, on_points = at_nodes[:, 0] > 0, at_nodes[:, 1], at_nodes[:, 2] > 0
+        own = {
+            "narrow": _narrow(domain, contact.geometry, closed, forces, on_points),
+            "edge": _on_held_edge(on_edges, total),
+            "facets": _faceted(domain.comm, contact.geometry, seen),
+            "slip": _far_slip(domain.comm, contact, seen, closed),
+        }
+        place = contact.place
+        found |= {f"{place} {key}": f"{place}: {text}" for key, text in own.items() if text}
+    return found
 
 
 def _locks(domain: Domain) -> bool:
@@ -69,31 +68,54 @@ def _locks(domain: Domain) -> bool:
     return domain.case.method is Method.FEM and domain.comm.any(locks)
 
 
-def _narrow(geometry: Geometry, closed: Mask, forces: Floats, has_point: Mask) -> str:
-    """A zone is two cells wide if it holds all the faces round some node. A point row is none."""
+def _narrow(
+    domain: Domain, geometry: Geometry | None, closed: Mask, forces: Floats, has_point: Mask
+) -> str:
+    """Collective. A zone is two cells wide if it holds all the faces round some node.
+
+    A point row is no zone.
+    """
+    comm, is_kept, sizes = domain.comm, closed[:0], forces[:0]
+    numbers: Ints = np.empty(0, np.int64)
+    zones, is_inner = numbers, closed[:0]
+    if geometry:
+        meeting = geometry.meeting
+        numbers, is_kept, facets = (
+            meeting.numbers,
+            meeting.roles[0].is_kept,
+            meeting.probes[0].facets,
+        )
+        zones, is_inner = _zones(geometry, closed)
+        sizes = np.zeros(len(closed))
+        np.maximum.at(sizes, facets.nodes, facets.sizes[:, None])
+    zones = joined_labels(comm, numbers, zones, domain.copies.owners, zones)
+    wide = comm.fold(np.unique(zones[is_inner & is_kept]), np.union1d)
+    is_narrow = is_kept & (closed & ~np.isin(zones, wide) | has_point)
+    force, total, count, cells = comm.sum(
+        [forces[is_narrow].sum(), forces[is_kept].sum(), is_narrow.sum(), sizes[is_narrow].sum()]
+    )
+    if force <= _NARROW_SHARE * total:
+        return ""
+    return (
+        f"{force / total:.0%} of its force acts on {count:.0f} node(s), in zones narrower than two"
+        f" cells of {cells / count:.3g}. The true peak pressure is higher, and the contact softer,"
+        " than this mesh can show. Refine it there."
+    )
+
+
+def _zones(geometry: Geometry, closed: Mask) -> tuple[Ints, Mask]:
+    """For each node: the least number in its zone here, and whether its faces are all closed."""
     meeting = geometry.meeting
-    facets, is_facing = meeting.outlooks[0].own.facets, meeting.is_facing[0]
+    facets, is_facing = meeting.outlooks[0].own.facets, meeting.roles[0].is_facing
     has_row = np.isin(np.arange(len(closed)), geometry.row_nodes)
     counts = closed | (geometry.supported.held.any(1) & ~has_row)
     is_full = counts[facets.nodes].all(1) & closed[facets.nodes].any(1)
     is_inner = np.isin(np.arange(len(closed)), facets.corner_nodes[is_full])
     is_inner[facets.corner_nodes[~is_full & is_facing]] = False
-
     faces, nodes = np.nonzero(counts[facets.nodes])
-    touches = sp.csr_array(
-        (np.ones(len(faces)), (faces, facets.nodes[faces, nodes])), (len(facets), len(closed))
-    )
-    zones = connected_components(touches.T @ touches, directed=False)[1]
-    is_narrow = closed & ~np.isin(zones, zones[is_inner]) | has_point
-    if forces[is_narrow].sum() <= _NARROW_SHARE * forces.sum():
-        return ""
-    cell = np.median(facets.sizes[is_narrow[facets.nodes].any(1)])
-    share = forces[is_narrow].sum() / forces.sum()
-    return (
-        f"{share:.0%} of its force acts on {is_narrow.sum()} node(s), in zones narrower than two"
-        f" cells of {cell:.3g}. The true peak pressure is higher, and the contact softer, than this"
-        " mesh can show. Refine it there."
-    )
+    sets = linked_sets(len(closed) + len(facets), len(closed) + faces, facets.nodes[faces, nodes])
+    firsts = np.unique(sets, return_index=True)[1]
+    return meeting.numbers[firsts[sets[: len(closed)]]], is_inner
 
 
 def _on_held_edge(force: float, total: float) -> str:
@@ -106,20 +128,26 @@ def _on_held_edge(force: float, total: float) -> str:
     )
 
 
-def _faceted(geometry: Geometry, seen: Inspection) -> str:
+def _facet_errors(geometry: Geometry, seen: Inspection) -> list[float]:
+    """The largest of this rank: uncertainty of a gap, turn and sag of a facet, dent, tolerance."""
     state, error, turn, sag = seen.state, 0.0, 0.0, 0.0
     dents = np.linalg.norm(state.forces * ~state.held, axis=1) / state.stiffness
     for side in geometry.meeting.probes:
         surface = side.outlook.own
         lowest, dips = side.lowest(state.displacement)
-        touches = lowest - dips <= surface.errors + state.tolerance
+        touches = (lowest - dips <= surface.errors + state.tolerance) & side.is_own
         error = max(error, surface.errors[touches & ~surface.is_fitted].max(initial=0))
         is_facet = touches & (surface.sags > surface.turns * surface.facets.sizes / 32)
         is_facet &= dents[surface.facets.nodes].max(1) > state.tolerance
         turn = max(turn, surface.turns[is_facet].max(initial=0))
         sag = max(sag, surface.sags[is_facet].max(initial=0))
-    dent = dents.max() * (dents.max() > state.tolerance)
-    if error > _UNCERTAIN * dent + state.tolerance:
+    return [error, turn, sag, dents.max() * (dents.max() > state.tolerance), state.tolerance]
+
+
+def _faceted(comm: Comm, geometry: Geometry | None, seen: Inspection | None) -> str:
+    own = _facet_errors(geometry, seen) if geometry and seen else np.zeros(5)
+    error, turn, sag, dent, tolerance = comm.max(own)
+    if error > _UNCERTAIN * dent + tolerance:
         return (
             f"faceting leaves the gap uncertain by about {error:.2g}, since its nodes lie on no"
             " plane, cylinder, cone or sphere, and the pressure dents a cell by only"
@@ -134,18 +162,24 @@ def _faceted(geometry: Geometry, seen: Inspection) -> str:
     return ""
 
 
-def _far_slip(contact: Contact, geometry: Geometry, seen: Inspection, closed: Mask) -> str:
+def _far_slip(comm: Comm, contact: Contact, seen: Inspection | None, closed: Mask) -> str:
     if isinstance(contact.shape, Plane):  # which is the same everywhere
         return ""
-    side = geometry.meeting.probes[0]
-    slid = side.sight.relative(seen.state.displacement)
-    slid -= side.sight.normals * np.sum(slid * side.sight.normals, 1, keepdims=True)
-    lengths = np.linalg.norm(slid, axis=1) * side.is_inside
-    of_faces = (lengths[side.of_face[:, : side.facets.width]] * closed[side.facets.nodes]).max(1)
-    worst = np.argmax(of_faces / side.facets.spacings)
-    if of_faces[worst] <= side.facets.spacings[worst]:
+    worst = 0.0, 0.0
+    if contact.geometry and seen:
+        side = contact.geometry.meeting.probes[0]
+        slid = side.sight.relative(seen.state.displacement)
+        slid -= side.sight.normals * np.sum(slid * side.sight.normals, 1, keepdims=True)
+        lengths = np.linalg.norm(slid, axis=1) * side.is_inside
+        of_faces = (lengths[side.of_face[:, : side.facets.width]] * closed[side.facets.nodes]).max(
+            1
+        )
+        ratios = of_faces * side.is_own / side.facets.spacings
+        worst = ratios.max(), side.facets.spacings[ratios.argmax()]
+    ratio, spacing = comm.fold(worst, max)
+    if ratio <= 1:
         return ""
     return (
-        f"it slips by {of_faces[worst]:.3g} where its nodes are {side.facets.spacings[worst]:.3g}"
+        f"it slips by {ratio * spacing:.3g} where its nodes are {spacing:.3g}"
         " apart. That is beyond small sliding: points keep the partners that they had at first."
     )

@@ -10,7 +10,7 @@ from ddmprgp.constraints.given import Loading
 from ddmprgp.feti.dual.recovery import Fields, row_values
 from ddmprgp.model.contact import Contact
 from ddmprgp.model.model import Model
-from ddmprgp.parallel.comm import Comm
+from ddmprgp.parallel.copies import Copies
 from subdomains.arrays import Floats, Ints, Mask, sum_by
 from subdomains.contact.rows import Rows
 
@@ -73,7 +73,7 @@ def _outcome(
     model: Model, contact: Contact, span: slice, fields: Fields, increment: Floats, slips: Floats
 ) -> Outcome:
     """It adds this load step's slips to the given ones."""
-    comm, law, shown = model.domain.comm, contact.law or FrictionLaw(), contact.shown
+    copies, law, shown = model.domain.copies, contact.law or FrictionLaw(), contact.shown
     hosts = np.concatenate([np.arange(len(shown)), contact.hosts])
     pressing, rubbing = fields.contact_forces[span], fields.friction_forces[span]
     closed = pressing > 0
@@ -83,7 +83,7 @@ def _outcome(
     any_closed, any_slides = (
         sum_by(hosts, 1.0 * some, len(shown)) > 0 for some in (closed, slides)
     )
-    states = _states(comm, contact, shown, any_closed, ~any_slides)
+    states = _states(copies, contact, shown, any_closed, ~any_slides)
     friction = np.zeros(contact.rows.normals.shape)
     if model.domain.case.has_friction:
         slid = row_values(model.domain.copies, contact.tangent_matrix, increment)
@@ -99,7 +99,7 @@ def _outcome(
     on_held_edges = float(pressing[len(shown) :][: contact.held_edges].sum())
     pressing = sum_by(hosts, pressing, len(shown))
     friction = sum_by(hosts, friction, len(shown))
-    totals = contact.blended(comm, np.column_stack([shown.areas, pressing, friction]))
+    totals = contact.blended(copies, np.column_stack([shown.areas, pressing, friction]))
     if not contact.is_nodal:
         totals[:, 1:] *= ((states != State.OPEN) | law.across_gaps)[:, None]
     areas = totals[:, :1]
@@ -120,11 +120,11 @@ def _outcome(
     )
 
 
-def _states(comm: Comm, contact: Contact, rows: Rows, closed: Mask, sticks: Mask) -> Ints:
+def _states(copies: Copies, contact: Contact, rows: Rows, closed: Mask, sticks: Mask) -> Ints:
     """A tri6 corner carries no force of its own, and takes the state of the midsides around it."""
     own = np.column_stack([~closed, closed & sticks, closed & ~sticks]).astype(float)
     if contact.midsides is None:
         return own.argmax(1)
-    around = contact.midsides.to_corners(comm, rows.nodes, own) - own
+    around = contact.midsides.to_corners(copies, rows.nodes, own) - own
     is_inside = around.any(1) & (around[:, State.OPEN] == 0)
     return np.where(is_inside, around.argmax(1), own.argmax(1))

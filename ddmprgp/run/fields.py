@@ -7,11 +7,12 @@ import numpy as np
 from ddmprgp.feti.dual.recovery import Fields
 from ddmprgp.model.model import Model
 from ddmprgp.output.fields import Piece
-from ddmprgp.parallel.comm import Comm
+from ddmprgp.parallel.copies import Copies
 from ddmprgp.parallel.directory import Directory
 from ddmprgp.run.contacts import Outcome, State
 from ddmprgp.run.steps import LoadStep
 from subdomains.arrays import Floats, Ints, joined
+from subdomains.contact.smooth import MOST_FANS
 from subdomains.fem.physics import Physics
 from subdomains.fem.stress import von_mises
 
@@ -41,13 +42,13 @@ def solution_piece(step: LoadStep, fields: Fields) -> Piece:
 
 def _contact_data(model: Model, step: LoadStep, fields: Fields) -> dict[str, Any]:
     """A node on several contacts shows the least gap, and the rest of the one pressing most."""
-    comm, here = model.domain.comm, model.domain.copies.nodes
+    copies, here = model.domain.copies, model.domain.copies.nodes
     axes = model.domain.case.physics.components
-    tables = [_table(comm, outcome) for outcome in step.outcomes]
+    tables = [_table(copies, outcome) for outcome in step.outcomes]
     nodes = joined((nodes for nodes, _ in tables), np.int64)
     records = np.vstack([np.empty((0, 3 + 2 * axes)), *(records for _, records in tables)])
     which = np.repeat(np.arange(len(tables)), [len(nodes) for nodes, _ in tables])
-    node, found = Directory(comm, nodes, np.column_stack([records, which])).lookup(here)
+    node, found = _records_here(copies, nodes, np.column_stack([records, which]))
     data: dict[str, Any] = {"gap": np.full(len(here), np.nan)}
     np.fmin.at(data["gap"], node, found[:, 1])
     by_pressure = np.lexsort((found[:, -1], -found[:, 2], -found[:, 0]))
@@ -69,17 +70,29 @@ def _contact_data(model: Model, step: LoadStep, fields: Fields) -> dict[str, Any
     return data
 
 
-def _table(comm: Comm, outcome: Outcome) -> tuple[Ints, Floats]:
+def _records_here(copies: Copies, nodes: Ints, records: Floats) -> tuple[Ints, Floats]:
+    """Those that any rank gives for this rank's nodes, and which of them each is for."""
+    asked = np.flatnonzero(copies.collect(nodes, np.ones(len(nodes)))[copies.first])
+    positions, found = copies.directory(nodes, records).lookup(copies.nodes[asked])
+    return asked[positions], found
+
+
+def _table(copies: Copies, outcome: Outcome) -> tuple[Ints, Floats]:
     """Nodes, and their pressure, gap, state, traction and slip."""
     scalars = outcome.pressures, outcome.gaps, outcome.states
     records = np.column_stack([*scalars, outcome.tractions, outcome.slips])
     contact = outcome.contact
-    parts = [] if contact.is_nodal else comm.gather(records[: contact.patches])
-    if not contact.geometry or not contact.geometry.nodes_without_rows:
+    if contact.is_nodal:
         return outcome.rows.nodes, records
-    nodes = contact.geometry.nodes_without_rows.nodes
-    weights = contact.geometry.nodes_without_rows.weights
-    everything = np.vstack(parts)
+    without = contact.geometry.nodes_without_rows if contact.geometry else None
+    own = slice(contact.patches)
+    directory = Directory(
+        copies.comm, contact.rows.names[own], records[own], copies.homes_of(MOST_FANS)
+    )
+    everything = directory.total(without.names if without else np.empty(0, np.int64))
+    if without is None:
+        return outcome.rows.nodes, records
+    nodes, weights = without.nodes, without.weights
     shown = np.hstack([abs(weights) @ everything[:, :3], weights @ everything[:, 3:]])
     if len(nodes):  # a state is no number to interpolate, and an open node carries nothing
         shown[:, 2] = everything[np.ravel(abs(weights).argmax(1)), 2]

@@ -12,7 +12,7 @@ import numpy as np
 from ddmprgp.case.schema import Case, FrictionLaw, Obstacle, Side
 from ddmprgp.feti.options import Rows
 from ddmprgp.model.model import Model
-from subdomains.arrays import Floats, Ints, joined, row_sums, unknowns_of
+from subdomains.arrays import Floats, Ints, joined, row_sums, scrambled, unknowns_of
 from subdomains.mesh.box import Box
 
 Fingerprint = dict[str, list[list[float]]]  # for each aspect, sums and the sums of their magnitudes
@@ -130,6 +130,4 @@ def _sums(terms: Floats) -> tuple[float, float]:
 
 def _weights(keys: Ints) -> Floats:
     """From 1 to 2, and as good as random."""
-    mixed = keys.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
-    mixed = (mixed ^ mixed >> np.uint64(32)) * np.uint64(0xD6E8FEB86659FD93)
-    return 1 + mixed / 2.0**64
+    return 1 + scrambled(keys) / 2.0**64

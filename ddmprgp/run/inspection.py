@@ -26,7 +26,7 @@ class Penetration(NamedTuple):
 
 @dataclass(frozen=True)
 class Inspection:
-    """Of a contact's surfaces, on rank 0. Lists have an entry for each side."""
+    """Of this rank's part of a contact's surfaces. Lists have an entry for each side."""
 
     state: NodalState
     allowed: list[Floats]  # the penetration of each face that the mesh cannot resolve
@@ -103,13 +103,13 @@ def inspect(model: Model, state: NodalState, largest: float) -> list[Inspection 
 
 
 def on_surfaces(model: Model, fields: list[Floats]) -> list[Floats]:
-    """Collective. The fields side by side at each contact's nodes, which only rank 0 has."""
-    numbers = [surface_nodes(contact) for contact in model.contacts]
+    """Collective. The fields side by side at the nodes of this rank's part of each contact."""
+    numbers = [meeting_nodes(contact) for contact in model.contacts]
     if not any(contact.has_geometry for contact in model.contacts):
         return [np.empty((0, 0)) for _ in numbers]
     values = model.domain.copies.at(joined(numbers, np.int64), np.column_stack(fields))
     return np.split(values, offsets_of([len(own) for own in numbers])[1:-1])
 
 
-def surface_nodes(contact: Contact) -> Ints:
+def meeting_nodes(contact: Contact) -> Ints:
     return contact.geometry.meeting.numbers if contact.geometry else np.empty(0, np.int64)

@@ -28,7 +28,6 @@ from ddmprgp.run.phases import Phases
 from ddmprgp.run.steps import LoadSteps
 from ddmprgp.run.summary import describe, largest, summarise
 from subdomains.arrays import Floats
-from subdomains.contact.rounding import rounding_error
 from subdomains.mesh.box import Box
 
 CaseSource = str | os.PathLike[str] | Mapping[str, Any]
@@ -160,7 +159,15 @@ def factorised(model: Model, phases: Phases) -> Iterator[TotalFeti]:
     """Collective."""
     comm, case = model.domain.comm, model.domain.case
     components, is_regular = case.physics.components, isinstance(case.mesh, Box)
-    feti = TotalFeti(comm, model.subdomains, components, model.constraints, case.solver, is_regular)
+    feti = TotalFeti(
+        comm,
+        model.subdomains,
+        components,
+        model.constraints,
+        case.solver,
+        is_regular,
+        model.domain.copies,
+    )
     with closing(feti):
         for time in case.extreme_times():
             gaps = feti.B.contact_rows.open_gaps(model.loading_at(time))
@@ -185,17 +192,15 @@ def assemble(comm: Comm, case: Case, phases: Phases) -> Model:
 
 
 def _from_mesh_file(comm: Comm, case: Case, path: Path, phases: Phases) -> Model:
-    from ddmprgp.model.mesh_file import couple_on_first_rank, distribute, read_on_first_rank
+    from ddmprgp.model.mesh_file import distribute, read_on_first_rank
 
     loaded = read_on_first_rank(comm, case, path)
     phases.end("mesh")
-    torn = distribute(comm, case, loaded)
+    torn, surfaces, remarks = distribute(comm, case, loaded)
+    del loaded
     phases.end("partition")
-    remarks = comm.broadcast([*loaded.repairs, *loaded.notes] if loaded else [])
-    rounding = comm.broadcast(rounding_error(loaded.mesh.points) if loaded else 0)
-    coupled = couple_on_first_rank(comm, case, loaded, rounding)
     remarks = [f"{path.name}: {remark}" for remark in remarks]
-    return build_model(Domain(comm, case, torn, remarks, rounding), coupled)
+    return build_model(Domain(comm, case, torn, remarks, surfaces))
 
 
 def _size_line(comm: Comm, feti: TotalFeti) -> str:

@@ -11,11 +11,10 @@ import numpy as np
 
 from ddmprgp.model.contact import Geometry
 from ddmprgp.model.model import Model
-from ddmprgp.model.mortar import deal
+from ddmprgp.model.surfaces.points import point_rows
 from ddmprgp.run.inspection import Inspection
 from subdomains.arrays import Floats
 from subdomains.contact.outlook import Sight
-from subdomains.contact.rows import Rows
 
 _PARALLEL = np.cos(np.radians(5))
 _KEPT = 0.9  # less than all, so that the point does not ask for a row again
@@ -34,24 +33,25 @@ def with_deepest_points(
     if not model.domain.comm.any(any(needs)):
         return None
     with model.domain.comm.together():
-        found = [
-            _rows(contact.geometry, _eased(contact.geometry, seen), seen.state.displacement)
-            if contact.geometry and seen
-            else None
+        sights = [
+            _eased(contact.geometry, seen) if contact.geometry and seen else []
             for contact, seen in zip(model.contacts, inspections, strict=True)
         ]
-    return _extended(model, found)
+    return _extended(
+        model, sights, [seen.state.displacement if seen else None for seen in inspections]
+    )
 
 
 def with_rims(model: Model) -> Model | None:
     """Collective. A body may be balanced on a contact's very rim, beyond any patch's middle."""
     with model.domain.comm.together():
-        found: list[Rows | None] = [None] * len(model.contacts)
-        for index, contact in enumerate(model.contacts):
-            if contact.geometry and not contact.is_nodal:
-                rims = [side.rim() for side in contact.geometry.meeting.probes]
-                found[index] = _rows(contact.geometry, rims, None)
-    return _extended(model, found)
+        rims = [
+            [side.rim() for side in contact.geometry.meeting.probes]
+            if contact.geometry and not contact.is_nodal
+            else []
+            for contact in model.contacts
+        ]
+    return _extended(model, rims, [None] * len(rims))
 
 
 def _eased(geometry: Geometry, seen: Inspection) -> list[Sight | None]:
@@ -61,32 +61,25 @@ def _eased(geometry: Geometry, seen: Inspection) -> list[Sight | None]:
     the answer would jump as soon as a point gets its row. A tip is stopped exactly.
     """
     eased: list[Sight | None] = []
-    noise = seen.state.tolerance + max(o.own.errors.max() for o in geometry.meeting.outlooks)
-    for sight, allowed in zip(seen.deepest, seen.allowed, strict=True):
+    meeting = geometry.meeting
+    errors = meeting.around([outlook.own.errors for outlook in meeting.outlooks])
+    for sight, allowed, error in zip(seen.deepest, seen.allowed, errors, strict=True):
         if sight is not None:
             is_parallel = np.sum(sight.own_normals * sight.other_normals, 1) < -_PARALLEL
-            unresolved = np.maximum(allowed[sight.faces] - noise, 0)
+            unresolved = np.maximum((allowed - error)[sight.faces] - seen.state.tolerance, 0)
             sight = replace(sight, gaps=sight.gaps + _KEPT * unresolved * is_parallel)
         eased.append(sight)
     return eased
 
 
-def _rows(
-    geometry: Geometry, sights: Sequence[Sight | None], displacement: Floats | None
-) -> Rows | None:
-    meeting = geometry.meeting
-    displacement = np.zeros(meeting.points.shape) if displacement is None else displacement
-    return meeting.point_rows(sights, displacement, geometry.supported.held, geometry.row_nodes)
-
-
-def _extended(model: Model, found: list[Rows | None]) -> Model | None:
-    domain = model.domain
-    has_points = domain.comm.broadcast([rows is not None for rows in found])
-    if not any(has_points):
-        return None
-    contacts = list(model.contacts)
-    for index in np.flatnonzero(has_points):
-        contact = contacts[index]
-        meeting = contact.geometry.meeting if contact.geometry else None
-        contacts[index] = contact.with_points(domain.comm, deal(domain, meeting, found[index])[0])
-    return replace(model, contacts=contacts)
+def _extended(
+    model: Model, sights: Sequence[Sequence[Sight | None]], displacements: Sequence[Floats | None]
+) -> Model | None:
+    domain, contacts = model.domain, list(model.contacts)
+    found = [
+        point_rows(domain, *each) for each in zip(contacts, sights, displacements, strict=True)
+    ]
+    for index, rows in enumerate(found):
+        if rows is not None:
+            contacts[index] = contacts[index].with_points(domain.comm, rows)
+    return None if all(rows is None for rows in found) else replace(model, contacts=contacts)

@@ -12,7 +12,6 @@ from ddmprgp.model.bodies import Bodies
 from ddmprgp.model.model import Model
 from ddmprgp.output.progress import Progress
 from ddmprgp.parallel.comm import Vector
-from ddmprgp.parallel.directory import Directory
 from ddmprgp.qp.results import Reason, Record
 from ddmprgp.run.caveats import caveats
 from ddmprgp.run.checkpointing import Checkpointing
@@ -22,6 +21,7 @@ from ddmprgp.run.motions.free import FreeMotions
 from ddmprgp.run.point_rows import with_deepest_points, with_rims
 from ddmprgp.run.trouble import trouble
 from ddmprgp.run.verification import Verdict, total_force, verify
+from subdomains.arrays import positions_in
 from subdomains.contact.audit import NodalState
 
 _MOST_SOLVES = 8  # of one load step, each with more point rows; two or three are the rule
@@ -198,5 +198,6 @@ class LoadSteps:
         self._model = model
         feti.reconstrain(model.constraints)
         if known:
-            carried = Directory(feti.comm, old_names, np.stack(known, 1))
-            known[:] = np.ascontiguousarray(carried.total(feti.B.row_names()).T)
+            order = np.argsort(old_names)  # rows stay on their ranks
+            old = positions_in(old_names[order], feti.B.row_names())
+            known[:] = [np.append(multipliers[order], 0)[old] for multipliers in known]

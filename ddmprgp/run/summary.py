@@ -68,6 +68,7 @@ def summarise(
         "hardware": hardware(comm),
         "sizes": {
             "subdomains": comm.count(len(model.subdomains)),
+            "clusters": feti.coarse.clusters,
             "unknowns": components * comm.count(domain.copies.owned.sum()),
             "primal": components * comm.count(len(domain.mesh.points)),
             "dual": comm.count(feti.B.size),

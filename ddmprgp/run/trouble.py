@@ -51,4 +51,4 @@ def _largest_error(model: Model, feti: TotalFeti, bodies: Bodies, fields: Fields
 
 def _worst(model: Model, errors: Floats, points: Floats) -> str:
     own = (errors.max(), tuple(points[np.argmax(errors)])) if len(errors) else (-1.0, ())
-    return spelt_point(max(model.domain.comm.allgather(own))[1])
+    return spelt_point(model.domain.comm.fold(own, max)[1])

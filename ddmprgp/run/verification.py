@@ -13,7 +13,8 @@ from ddmprgp.model.bodies import Bodies, spelt_point
 from ddmprgp.model.contact import Contact
 from ddmprgp.model.model import Model
 from ddmprgp.model.obstacles import gaps_and_normals
-from ddmprgp.run.inspection import SOLVER_ERROR, Inspection, Penetration, on_surfaces, surface_nodes
+from ddmprgp.qp.discs import lengths
+from ddmprgp.run.inspection import SOLVER_ERROR, Inspection, Penetration, meeting_nodes, on_surfaces
 from subdomains.arrays import Floats, Mask, unit
 from subdomains.contact.audit import NodalState, Sites, closed_nodes, corner_sites
 
@@ -24,6 +25,7 @@ _UNBALANCED = 2e-3
 _PINNED = 0.03  # what the pins of nearly free motions may carry
 _MISPLACED = 0.02
 _FRICTION_MARGIN = 0.1
+_BATCH = 500_000  # copies that are summed at a time, which bounds the work arrays
 _TOO_DEEP = 2  # times the depth at which a point gets a row of its own
 
 
@@ -90,7 +92,7 @@ def _closed(
     model: Model, contact: Contact, state: NodalState, seen: Inspection | None, verdict: Verdict
 ) -> Mask:
     """The copies on which this contact may exert a force. It checks the penetration on the way."""
-    domain, nodes = model.domain, surface_nodes(contact)
+    domain, nodes = model.domain, meeting_nodes(contact)
     closed = np.zeros(len(state.forces), bool)
     worst = Penetration(0, 0, ())
     if contact.shape is not None:
@@ -107,7 +109,7 @@ def _closed(
         worst = max(worst, seen.worst())
     if contact.has_geometry:
         closed |= domain.copies.collect(nodes, np.ones(len(nodes))) > 0
-    worst = max(domain.comm.allgather(worst))
+    worst = domain.comm.fold(worst, max)
     failure = f"{contact.place} penetrates by {worst.depth:.3g} at {spelt_point(worst.point)}"
     verdict.add("penetration", worst.excess, _TOO_DEEP, failure)
     if contact.law and contact.law.across_gaps:
@@ -117,13 +119,13 @@ def _closed(
 
 def _members(model: Model, contact: Contact) -> Mask:
     """The copies of the contact's nodes."""
-    nodes = np.concatenate([contact.rows.nodes, surface_nodes(contact)])
+    nodes = np.concatenate([contact.rows.nodes, contact.surface_nodes])
     return model.domain.copies.collect(nodes, np.ones(len(nodes))) > 0
 
 
 def _pinned(model: Model) -> Mask:
     copies, axes = model.domain.copies, model.domain.case.physics.components
-    pins = np.concatenate(model.domain.comm.allgather(model.pins))
+    pins = model.domain.comm.fold(model.pins, np.append)
     result = np.zeros((len(copies.numbers), axes), bool)
     for node, axis in zip(*np.divmod(pins, axes), strict=True):
         result[copies.numbers == node, axis] = True
@@ -155,8 +157,11 @@ def _nodal_sites(model: Model, contact: Contact, state: NodalState, chosen: Mask
 def _corner_sites(contact: Contact, seen: Inspection | None, is_plain: Floats) -> list[Sites]:
     if contact.geometry is None or seen is None:
         return []
-    sides = zip(contact.geometry.meeting.probes, seen.allowed, strict=True)
-    return [corner_sites(side, seen.state, is_plain[:, 0] > 0, allowed) for side, allowed in sides]
+    meeting = contact.geometry.meeting
+    return [
+        corner_sites(side, seen.state, is_plain[:, 0] > 0, role.is_kept, allowed)
+        for side, role, allowed in zip(meeting.probes, meeting.roles, seen.allowed, strict=True)
+    ]
 
 
 def _check_friction(
@@ -212,16 +217,16 @@ def _check_balance(
 ) -> None:
     """Of each body's loads, the reactions of its supports, and the forces of closed contacts."""
     domain = model.domain
-    exerted = state.forces * domain.copies.owned[:, None]
-    acts = state.held | closed[:, None] | pinned
-    copies = np.flatnonzero(loads.any(1) | acts.any(1))
-    forces = (loads + exerted * acts)[copies]
-    arms = domain.mesh.points[copies] - bodies.centres[bodies.of_copy[copies]]
-    sizes = np.linalg.norm(loads[copies], axis=1) + np.linalg.norm((exerted * acts)[copies], axis=1)
-    on_pins = np.abs(exerted * (pinned & ~closed[:, None]))[copies].sum(1)
-    levers = np.linalg.norm(arms, axis=1)
-    columns = [sizes, sizes * levers, on_pins, forces, _moments(arms, forces)]
-    totals, axes = bodies.sums(np.column_stack(columns), copies), forces.shape[1]
+    totals, axes = np.zeros((bodies.count, 1)), loads.shape[1]
+    for start in range(0, int(domain.comm.max(len(loads))), _BATCH):
+        own = slice(start, start + _BATCH)
+        exerted = state.forces[own] * domain.copies.owned[own, None]
+        on_pins = np.abs(exerted * (pinned[own] & ~closed[own, None])) @ np.ones(axes)
+        exerted *= state.held[own] | closed[own, None] | pinned[own]
+        forces, sizes = loads[own] + exerted, lengths(loads[own]) + lengths(exerted)
+        arms = domain.mesh.points[own] - bodies.centres[bodies.of_copy[own]]
+        columns = [sizes, sizes * lengths(arms), on_pins, forces, _moments(arms, forces)]
+        totals = totals + bodies.sums(np.column_stack(columns), own)
     for name, (size, turning, pins, *resultants) in zip(bodies.names, totals, strict=True):
         force = np.linalg.norm(resultants[:axes])
         moment = np.linalg.norm(resultants[axes:])

@@ -42,7 +42,9 @@ def sweep(comm: Comm, case: Case, steplengths: Sequence[float], stream: TextIO) 
     with one_blas_thread(), ExitStack() as stack:
         model = assemble(comm, case, phases)
         feti = stack.enter_context(factorised(model, phases))
-        feti.F.projected_norm(feti.coarse.Q, case.solver.norm_steps)  # so that no point counts it
+        feti.F.projected_norm(
+            feti.coarse.orthogonal_Q, case.solver.norm_steps
+        )  # so that no point counts it
         for steplength in steplengths:
             progress.phase(f"steplength {steplength:g}")
             options = replace(case.solver, steplength=steplength)

@@ -20,9 +20,10 @@ _FALLING = np.array([[[0, 0], [1, 0], [0, 1]], [[1, 1], [0, 1], [1, 0]]])
 class Skin(Mesh):
     """A mesh of closed surfaces. Each cell is its own one face."""
 
-    def face_blocks(self, faces: Ints) -> list[Block]:
+    def located_face_blocks(self, faces: Ints) -> list[tuple[Block, Ints]]:
         (block,) = self.blocks
-        return [Block(block.element, block.nodes[faces[:, 0]])] if len(faces) else []
+        own = Block(block.element, block.nodes[faces[:, 0]])
+        return [(own, np.arange(len(faces)))] if len(faces) else []
 
 
 def torn_skins(box: Box, bricks: Bricks, chosen: Ints) -> TornMesh:

@@ -71,17 +71,20 @@ def closed_nodes(meeting: Meeting, state: NodalState, allowed: list[Floats]) -> 
     touching = []
     for side, depths in zip(meeting.probes, allowed, strict=True):
         lowest, dips = side.lowest(state.displacement)
-        touching.append(1.0 * (lowest - dips <= depths))
+        touching.append(1.0 * (lowest - dips <= depths) * side.is_own)
     closed = np.zeros(len(meeting.points), bool)
     for side, is_touching in zip(meeting.probes, meeting.around(touching), strict=True):
         closed[side.facets.nodes[is_touching > 0]] = True
     return closed
 
 
-def corner_sites(side: Probes, state: NodalState, is_own: Mask, allowed: Floats) -> Sites:
-    """The nodal forces, weighted by each corner's linear function, where all are this contact's.
+def corner_sites(
+    side: Probes, state: NodalState, is_plain: Mask, is_kept: Mask, allowed: Floats
+) -> Sites:
+    """The nodal forces, weighted by the linear function of each corner that is kept here.
 
-    A quadratic face's own nodal forces may pull where the pressure only pushes. These sums cannot.
+    Only where all those nodes are plain, with no force but this contact's. A quadratic face's
+    own nodal forces may pull where the pressure only pushes. These sums cannot.
     """
     facets, sight, count = side.facets, side.sight, len(side.facets.points)
     probes = side.of_face[:, : facets.width]
@@ -106,8 +109,8 @@ def corner_sites(side: Probes, state: NodalState, is_own: Mask, allowed: Floats)
     slips *= (np.linalg.norm(slips, axis=1) > 3 * variations)[:, None]
 
     hats = _hats(side)
-    is_foreign = over_corners(1.0 * ~is_own[facets.nodes].all(1)) > 0
-    corners = np.setdiff1d(facets.corner_nodes, np.flatnonzero(is_foreign))
+    is_foreign = over_corners(1.0 * ~is_plain[facets.nodes].all(1)) > 0
+    corners = np.setdiff1d(facets.corner_nodes, np.flatnonzero(is_foreign | ~is_kept))
     areas = sum_by(facets.corner_nodes.ravel(), facets.areas.repeat(2 * facets.axes - 2), count)
     return Sites(
         points=facets.points[corners],

@@ -33,20 +33,25 @@ class Supported:
 @dataclass(frozen=True)
 class Mortar:
     rows: Rows
-    blends: sp.csr_array  # (row, row): how much each patch counts towards the pressure at a node
-    normal_error: float  # in radians
-    faceting: (
-        float  # how far the facets lie from the surface that gives the normal, over its radius
-    )
+    # Each entry says how much the patch of a row counts towards the pressure at the node of a name.
+    blends: sp.csr_array  # (row, name)
+    names: Ints
+    # Integrals of 1, of the normal's error in radians, and of how far the facets lie from the
+    # surface that gives the normal, over its radius.
+    errors: Floats
 
 
-def mortar_rows(outlook: Outlook, points: PatchPoints, supported: Supported) -> Mortar | None:
-    """outlook is the slave's. None if nothing lies opposite it."""
+def mortar_rows(
+    outlook: Outlook, points: PatchPoints, supported: Supported, is_kept: Mask, spares_clamps: bool
+) -> Mortar | None:
+    """outlook is the slave's. None if nothing lies opposite it.
+
+    Only the nodes that are kept get rows, and the points must cover two rings of faces round them.
+    """
     slave, sight = outlook.own, outlook.at(points.faces, points.xi, points.masters)
     counts = sight.overshoots <= INSIDE
-    if outlook.other is not None:
-        is_clear = counts & ~_is_at_clamp(sight, slave.facets.width, supported.held)
-        counts = is_clear if is_clear.any() else counts
+    if outlook.other is not None and spares_clamps:
+        counts &= ~_is_at_clamp(sight, slave.facets.width, supported.held)
     if not counts.any():
         return None
     if outlook.other is not None:
@@ -67,9 +72,10 @@ def mortar_rows(outlook: Outlook, points: PatchPoints, supported: Supported) -> 
     faces, guesses = points.faces[point[any_point]], sight.other_faces[point[any_point]]
     at_nodes = outlook.at(faces, slave.facets.lattice[faces, heir[any_point]], guesses)
     rows = replace(rows, locked=_locked(rows.nodes, at_nodes, slave.facets.width, supported))
-    kept = np.flatnonzero(rows.mobility(supported.held) > IMMOBILE)
-    blends = _blends(slave, sight, means, names)[kept][:, kept]
-    return Mortar(rows.only(kept), blends, *_errors(outlook, sight, points.weights))
+    kept = np.flatnonzero((rows.mobility(supported.held) > IMMOBILE) & is_kept[rows.nodes])
+    weights = points.weights * is_kept[slave.facets.nodes[points.faces, points.owners]]
+    blends = _blends(slave, sight, means, names)[kept]
+    return Mortar(rows.only(kept), blends, names, _errors(outlook, sight, weights))
 
 
 def held_along(held: Mask, normals: Floats) -> Mask:
@@ -87,7 +93,7 @@ def _blends(slave: SmoothSurface, sight: Sight, means: sp.csr_array, names: Ints
     sizes = np.abs(sight.weights[:, :width]) * (names[row] == fans)
     at_points = sp.csr_array((sizes.ravel(), row.ravel(), np.arange(len(row) + 1) * width))
     at_points.resize(len(row), len(names))
-    return sp.csr_array((sp.diags_array(1 / means.sum(1)) @ means @ at_points).T)
+    return sp.csr_array(sp.diags_array(1 / means.sum(1)) @ means @ at_points)
 
 
 def _is_at_clamp(sight: Sight, width: int, held: Mask) -> Mask:
@@ -147,13 +153,12 @@ def _locked(nodes: Ints, sight: Sight, width: int, supported: Supported) -> Mask
     return supported.held[nodes] & (np.einsum("pn,pna->pa", weights, ~alike) < _FAINT)
 
 
-def _errors(outlook: Outlook, sight: Sight, weights: Floats) -> tuple[float, float]:
+def _errors(outlook: Outlook, sight: Sight, weights: Floats) -> Floats:
     def of(surface: SmoothSurface, faces: Ints) -> Floats:
-        bends = surface.sags * surface.region_curvatures[surface.region_of]
+        bends = surface.sags * surface.fit.curvatures[surface.region_of]
         return np.column_stack([surface.normal_errors, bends])[faces]
 
     errors = of(outlook.own, sight.faces)
     if outlook.other is not None:
         errors = np.where(sight.leads[:, None], errors, of(outlook.other, sight.other_faces))
-    normal_error, faceting = np.average(errors, 0, weights)
-    return float(normal_error), float(faceting)
+    return np.append(weights.sum(), weights @ errors)

@@ -13,10 +13,11 @@ from subdomains.arrays import Floats, Ints, Mask, unit
 from subdomains.contact.obstacles import Shape
 from subdomains.contact.overlap import FACING, Facing
 from subdomains.contact.projection import project
-from subdomains.contact.smooth import SmoothSurface
+from subdomains.contact.smooth import Fit, SmoothSurface
 
 INSIDE = 1e-4  # an overshoot that rounded coordinates explain, where two rims are flush
 _AS_FLAT = 1.02  # curvatures within this ratio count as equal
+_NO_TURN = 1e-10  # radians across a whole surface, which are rounding error
 _DESCENDING = 0.03  # the slope of the gap across a rim, from which that rim is what touches
 _CANDIDATES = 6  # nearest faces; those of a thin part's far side are among them
 
@@ -134,33 +135,38 @@ class PairOutlook:
         return faces[np.arange(len(faces)), costs.argmin(1)]
 
 
-def pair_outlooks(
-    slave: SmoothSurface, master: SmoothSurface, facing: Facing
-) -> tuple[PairOutlook, PairOutlook]:
-    """Each side's. The normal is the flatter side's, unless that side touches with its rim.
+def rim_touches(slave: SmoothSurface, master: SmoothSurface, facing: Facing) -> Floats:
+    """(side, descends, slave's region, master's region), for `slave_leads`.
 
-    So sliding along a plane is exactly free, and a tip or an edge is pushed square off the other.
+    Those of several parts of a pair combine by their maximum.
     """
-    curvatures = slave.region_curvatures[:, None], master.region_curvatures
-    is_larger = slave.region_areas[:, None] > _AS_FLAT * master.region_areas
-    slave_leads = (_AS_FLAT * curvatures[0] + 1e-12 / slave.facets.sizes.max()) < curvatures[1]
-    master_leads = (_AS_FLAT * curvatures[1] + 1e-12 / slave.facets.sizes.max()) < curvatures[0]
-    slave_leads |= ~master_leads & is_larger
-    of_slave = _touches_with_rim(slave, master, facing.slaves, facing.masters)
-    of_master = _touches_with_rim(master, slave, facing.masters, facing.slaves).T
-    slave_leads = np.where(of_slave != of_master, of_master, slave_leads)
-    is_slave = np.isin(np.arange(len(slave.facets)), facing.slaves)
-    is_master = np.isin(np.arange(len(master.facets)), facing.masters)
-    return (
-        PairOutlook(slave, master, slave_leads, is_master),
-        PairOutlook(master, slave, ~slave_leads.T, is_slave),
-    )
+    of_slave = _rim_closeness(slave, master, facing.slaves, facing.masters)
+    of_master = _rim_closeness(master, slave, facing.masters, facing.slaves)
+    return np.stack([of_slave, of_master.swapaxes(1, 2)])
 
 
-def _touches_with_rim(own: SmoothSurface, other: SmoothSurface, faces: Ints, guesses: Ints) -> Mask:
-    """(own region, other region): whether the gap still falls where the rim comes nearest."""
+def slave_leads(slave: Fit, master: Fit, touches: Floats) -> Mask:
+    """(slave's region, master's region): whether the contact's normal is the slave's.
+
+    It is the flatter side's, unless that side touches with its rim. So sliding along a plane is
+    exactly free, and a tip or an edge is pushed square off the other.
+    """
+    curvatures = slave.curvatures[:, None], master.curvatures
+    is_larger = slave.areas[:, None] > _AS_FLAT * master.areas
+    flat = _NO_TURN / slave.areas.sum() ** (1 / slave.elements[0].dimension)
+    is_flatter = _AS_FLAT * curvatures[0] + flat < curvatures[1]
+    is_rounder = _AS_FLAT * curvatures[1] + flat < curvatures[0]
+    of_slave, of_master = touches[:, 1] > touches[:, 0]
+    return np.where(of_slave != of_master, of_master, is_flatter | (~is_rounder & is_larger))
+
+
+def _rim_closeness(own: SmoothSurface, other: SmoothSurface, faces: Ints, guesses: Ints) -> Floats:
+    """(descends, own region, other region): minus the least gap on the rim.
+
+    The rim descends where the gap still falls across it.
+    """
     facets = own.facets
-    result = np.zeros((len(own.regions), len(other.regions)), bool)
+    result = np.full((2, len(own.regions), len(other.regions)), -np.inf)
     keys = faces * len(other.regions) + other.region_of[guesses]
     once = np.unique(keys, return_index=True)[1]
     pairs, edges = np.nonzero(((own.neighbours < 0) & facets.has_edge)[faces[once]])
@@ -174,13 +180,13 @@ def _touches_with_rim(own: SmoothSurface, other: SmoothSurface, faces: Ints, gue
     guesses = np.tile(guesses, 3)
     chords = unit(np.tile(chords, (3, 1)))
     everywhere = np.ones(len(other.facets), bool)
-    sight = PairOutlook(own, other, result, everywhere).at(faces, xi, guesses)
+    sight = PairOutlook(own, other, result[0] > 0, everywhere).at(faces, xi, guesses)
     outwards = sight.points - facets.centres[faces]
     for way in (chords, sight.own_normals):
         outwards -= way * np.sum(outwards * way, 1, keepdims=True)
     descends = np.sum(unit(outwards) * sight.other_normals, 1) < -_DESCENDING
-    # The nearest comes last. Of two edges that meet in it, one that descends decides.
-    order = np.argsort(descends * 1e-6 * facets.sizes[faces] - sight.gaps)
-    order = order[sight.overshoots[order] <= INSIDE]
-    result[own.region_of[faces[order]], other.region_of[sight.other_faces[order]]] = descends[order]
+    # Of two edges that meet in the nearest point, one that descends decides.
+    closeness = descends * 1e-6 * facets.sizes[faces] - sight.gaps
+    places = 1 * descends, own.region_of[faces], other.region_of[sight.other_faces]
+    np.maximum.at(result, places, np.where(sight.overshoots <= INSIDE, closeness, -np.inf))
     return result

@@ -5,12 +5,11 @@ it or, in a press fit, behind it, with no other surface of the mesh in between.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple, Protocol
 
 import numpy as np
-import scipy.sparse as sp
-from scipy.sparse.csgraph import connected_components
 
-from subdomains.arrays import Floats, Ints, Mask, sum_by
+from subdomains.arrays import Floats, Ints, Mask, linked_sets, positions_in, sum_by
 from subdomains.contact import polygons
 from subdomains.contact.surface import Surface
 
@@ -33,14 +32,88 @@ class Facing:
         return Facing(self.slaves[chosen], self.masters[chosen], self.areas[chosen])
 
 
-def facing_faces(slave: Surface, master: Surface, outer: Surface) -> Facing:
-    """outer is the whole mesh's surface."""
-    windows = slave.seen_from(np.arange(len(slave)), slave.corners)
+class Rays(NamedTuple):
+    """Each runs along the last row of its frame, and asks whether a face lies near its middle."""
+
+    middles: Floats
+    frames: Floats
+    halves: Floats  # of its length
+    is_overlap: Mask  # it then runs on, to count the bodies that it leaves
+
+    @property
+    def reaches(self) -> Floats:
+        reaches = np.zeros(self.middles.shape)
+        reaches[:, -1] = np.where(self.is_overlap, np.inf, self.halves)
+        return reaches
+
+    def crossings(self, outer: Surface) -> Floats:
+        """(ray, 2): the faces within its length, and the bodies left ahead less those entered.
+
+        Those with several parts of the mesh's surface add up.
+        """
+        middles, frames = self.middles, self.frames
+        rays, faces = outer.tree.meeting(middles, frames, self.reaches)
+        shadows = (outer.corners[faces] - middles[rays, None]) @ frames[rays, :-1].swapaxes(1, 2)
+        rays, faces = (both[polygons.holds_origin(shadows)] for both in (rays, faces))
+        offsets = _distances(outer, faces, middles[rays], frames[rays, -1])
+        leaves = np.sign(np.einsum("ij,ij->i", outer.normals[faces], frames[rays, -1])) * (
+            offsets > 0
+        )
+        is_within = np.abs(offsets) < self.halves[rays]
+        return sum_by(rays, np.column_stack([is_within, leaves]), len(middles))
+
+
+class Surroundings(Protocol):
+    """What the search must know of the whole model. It asks each once, even with no faces."""
+
+    def crossings(self, rays: Rays) -> Floats:
+        """With the whole mesh's surface."""
+
+    def patch_extents(self, faces: Ints, links: Ints, extents: Floats) -> Floats:
+        """For each of these slave faces, `combined_extents` over all that it is linked to."""
+
+
+@dataclass(frozen=True)
+class WholeMesh:
+    """The Surroundings where one process has it all."""
+
+    outer: Surface
+
+    def crossings(self, rays: Rays) -> Floats:
+        return rays.crossings(self.outer)
+
+    def patch_extents(self, faces: Ints, links: Ints, extents: Floats) -> Floats:
+        patches = linked_sets(len(faces), *links.T)
+        return combined_extents(patches, extents)[patches]
+
+
+def combined_extents(groups: Ints, extents: Floats) -> Floats:
+    """Lines of two integrals, which add up, and then of maxima."""
+    result = np.full((groups.max(initial=-1) + 1, extents.shape[1]), -np.inf)
+    np.maximum.at(result, groups, extents)
+    result[:, :2] = sum_by(groups, extents[:, :2], len(result))
+    return result
+
+
+def lines_of_sight(surface: Surface, faces: Ints) -> tuple[Floats, Floats, Floats]:
+    """The slanted boxes that these faces sweep along their normals, as a BoxTree takes them."""
+    windows = surface.seen_from(faces, surface.corners[faces])
     reaches = np.abs(windows).max(1) * (1 - 1e-9)  # faces that only abut are no candidates
     reaches[:, -1] = np.inf
-    slaves, masters = master.tree.meeting(slave.centres, slave.frames, reaches)
+    return surface.centres[faces], surface.frames[faces], reaches
+
+
+def facing_faces(
+    slave: Surface, master: Surface, surroundings: Surroundings, faces: Ints | None = None
+) -> Facing:
+    """For these faces of the slave, or all."""
+    faces = np.arange(len(slave)) if faces is None else faces
+    slaves, masters = master.tree.meeting(*lines_of_sight(slave, faces))
+    slaves = faces[slaves]
     opposed = np.einsum("ij,ij->i", slave.normals[slaves], master.normals[masters]) < FACING
-    slaves, masters = slaves[opposed], masters[opposed]
+    order = np.flatnonzero(opposed)[np.lexsort((masters[opposed], slaves[opposed]))]
+    slaves, masters = slaves[order], masters[order]
+    windows = slave.seen_from(np.arange(len(slave)), slave.corners)
     shadows = slave.seen_from(slaves, master.corners[masters])[..., :-1]
     overlaps = polygons.intersect(shadows, windows[slaves, :, :-1])
     pair, points, weights = polygons.gauss_points(overlaps, order=1)
@@ -53,11 +126,10 @@ def facing_faces(slave: Surface, master: Surface, outer: Surface) -> Facing:
     middles = sum_by(pair, points * weights[:, None], len(areas))[is_real] / facing.areas[:, None]
     starts = _in_space(slave, slaves, middles[:, None])[:, 0]
     ways = _distances(master, masters, starts, slave.normals[slaves])
-    counts = ~_hidden(slave, master, outer, slaves, masters, starts, ways)
+    counts = ~_hidden(slave, master, surroundings, facing, starts, ways)
     deep = counts & (ways < -_sags(slave)[slaves] - _sags(master)[masters])
-    if deep.any():
-        outlines = _in_space(slave, slaves[deep], overlaps[is_real][deep])
-        counts[deep] = ~_is_sideways(slave, facing.only(deep), outlines, -ways[deep])
+    outlines = _in_space(slave, slaves[deep], overlaps[is_real][deep])
+    counts[deep] = ~_is_sideways(slave, surroundings, facing.only(deep), outlines, -ways[deep])
     covered = sum_by(slaves, facing.areas * counts, len(slave))
     return facing.only(counts & (covered[slaves] > _BARELY * smaller))
 
@@ -65,9 +137,8 @@ def facing_faces(slave: Surface, master: Surface, outer: Surface) -> Facing:
 def _hidden(
     slave: Surface,
     master: Surface,
-    outer: Surface,
-    slaves: Ints,
-    masters: Ints,
+    surroundings: Surroundings,
+    facing: Facing,
     starts: Floats,
     ways: Floats,
 ) -> Mask:
@@ -75,54 +146,40 @@ def _hidden(
 
     Or where what looks like an overlap is only the thickness of one body.
     """
+    slaves = facing.slaves
     # The two faces themselves may be warped, and must not hide each other.
     clearance = 1e-3 * (np.abs(ways) + slave.sizes[slaves])
-    clearance += 2 * (_warps(slave)[slaves] + _warps(master)[masters])
+    clearance += 2 * (_warps(slave)[slaves] + _warps(master)[facing.masters])
     halves = np.abs(ways) / 2 - clearance
-    hidden = np.zeros(len(slaves), bool)
-    asked = np.flatnonzero(halves > 0)
-    if len(asked) == 0:
-        return hidden
+    hidden, asked = np.zeros(len(slaves), bool), np.flatnonzero(halves > 0)
     frames, is_overlap = slave.frames[slaves[asked]], ways[asked] < 0
     middles = starts[asked] + frames[:, -1] * ways[asked, None] / 2
     # Off the centroid, which in a regular mesh lies on the edges of other faces.
-    middles += (
-        1e-6
-        * np.sqrt([2, 0.3][: frames.shape[1] - 1])
-        @ frames[:, :-1]
-        * slave.sizes[slaves[asked], None]
-    )
-    reaches = np.zeros(middles.shape)
-    reaches[:, -1] = np.where(is_overlap, np.inf, halves[asked])
-    rays, faces = outer.tree.meeting(middles, frames, reaches)
-    shadows = (outer.corners[faces] - middles[rays, None]) @ frames[rays, :-1].swapaxes(1, 2)
-    rays, faces = (both[polygons.holds_origin(shadows)] for both in (rays, faces))
-    offsets = _distances(outer, faces, middles[rays], frames[rays, -1])
-    hidden[asked[rays[np.abs(offsets) < halves[asked[rays]]]]] = True
+    aside = np.sqrt([2, 0.3][: frames.shape[1] - 1]) @ frames[:, :-1]
+    middles += 1e-6 * aside * slave.sizes[slaves[asked], None]
+    within, leaves = surroundings.crossings(Rays(middles, frames, halves[asked], is_overlap)).T
     # A ray from within a true overlap leaves two bodies more than it enters.
-    leaves = np.sign(np.einsum("ij,ij->i", outer.normals[faces], frames[rays, -1])) * (offsets > 0)
-    hidden[asked] |= is_overlap & (sum_by(rays, leaves, len(asked)) < 2)
+    hidden[asked] = (within > 0) | (is_overlap & (leaves < 2))
     return hidden
 
 
-def _is_sideways(slave: Surface, overlap: Facing, outlines: Floats, depths: Floats) -> Mask:
+def _is_sideways(
+    slave: Surface, surroundings: Surroundings, overlap: Facing, outlines: Floats, depths: Floats
+) -> Mask:
     """True in a patch of overlap that is deeper than it is wide.
 
     That is the edge of a press fit seen from the side, and pushing it out would be the long way.
     """
-    faces, edges = np.nonzero(slave.neighbours >= 0)
-    others = slave.neighbours[faces, edges]
-    is_link = np.einsum("ij,ij->i", slave.normals[faces], slave.normals[others]) > _ONE_PATCH
-    is_link &= np.isin(faces, overlap.slaves) & np.isin(others, overlap.slaves)
-    links = np.ones(is_link.sum()), (faces[is_link], others[is_link])
-    labels = connected_components(sp.coo_array(links, (len(slave),) * 2), directed=False)[1]
-    names, patch = np.unique(labels[overlap.slaves], return_inverse=True)
-    low, high = np.full((2, len(names), slave.axes), [[[np.inf]], [[-np.inf]]])
-    np.minimum.at(low, patch, outlines.min(1))
-    np.maximum.at(high, patch, outlines.max(1))
-    areas = sum_by(patch, overlap.areas, len(names))
-    widths = areas / np.linalg.norm(high - low, axis=1) ** (slave.axes - 2)
-    return (sum_by(patch, overlap.areas * depths, len(names)) > _DEEP * widths * areas)[patch]
+    faces, face_of = np.unique(overlap.slaves, return_inverse=True)
+    across = positions_in(faces, slave.neighbours[faces])
+    links = np.column_stack([np.nonzero(across >= 0)[0], across[across >= 0]])
+    links = links[np.einsum("ij,ij->i", *slave.normals[faces[links.T]]) > _ONE_PATCH]
+    of_pieces = [overlap.areas, overlap.areas * depths, outlines.max(1), -outlines.min(1)]
+    extents = combined_extents(face_of, np.column_stack(of_pieces))
+    areas, volumes, *bounds = surroundings.patch_extents(faces, links, extents).T
+    diameters = np.linalg.norm(np.add(bounds[: slave.axes], bounds[slave.axes :]), axis=0)
+    widths = areas / diameters ** (slave.axes - 2)
+    return (volumes > _DEEP * widths * areas)[face_of]
 
 
 def _sags(surface: Surface) -> Floats:

@@ -17,8 +17,14 @@ _STENCIL, _ZOOM, _ROUNDS = np.linspace(-2, 2, 5), 3, 10
 class Probes:
     """One at each lattice point of each face. Faces share theirs where the surface is smooth."""
 
-    def __init__(self, outlook: Outlook, is_facing: Mask, other_is_facing: Mask) -> None:
-        """The masks mark the faces that the search found, whose overlaps alone are real."""
+    def __init__(
+        self, outlook: Outlook, is_own: Mask, is_facing: Mask, other_is_facing: Mask
+    ) -> None:
+        """It reports on the faces that are its own, and the others only surround those.
+
+        The other masks mark the faces that the search found, whose overlaps alone are real.
+        """
+        self.is_own = is_own
         self.outlook, self.facets, self.is_facing = outlook, outlook.own.facets, is_facing
         count, width, ways = self.facets.lattice.shape
         _, first, of_face = np.unique(self._names(), return_index=True, return_inverse=True)
@@ -45,7 +51,7 @@ class Probes:
     def deepest(self, displacement: Floats, allowed: Floats) -> Sight | None:
         """The deepest point of each face that penetrates by more than it is allowed."""
         lowest, dips = self.lowest(displacement)
-        faces = np.flatnonzero(lowest - dips < -allowed)
+        faces = np.flatnonzero((lowest - dips < -allowed) & self.is_own)
         if len(faces) == 0:
             return None
         probes = self.of_face[faces]
@@ -78,7 +84,7 @@ class Probes:
         on_rim = np.isin(corners, self.facets.edge_ends[is_rim]) & self.is_facing[:, None]
         on_rim[:, -1] &= corners[:, -1] != corners[:, -2]
         probes = np.unique(self.of_face[:, : corners.shape[1]][on_rim])
-        return self.sight.only(probes[self.is_inside[probes]])
+        return self._reported(probes)
 
     def held_edge(self, held: Mask) -> Sight:
         """The probes at the corner nodes where a support ends, with a free face opposite."""
@@ -88,9 +94,14 @@ class Probes:
         ends_here = (facets.is_real & ~is_held).any(1) & self.is_facing
         is_corner = np.arange(facets.width) < facets.by_face(lambda e: e.corners)[:, None]
         on_edge = np.unique(probes[is_held & is_corner & ends_here[:, None]])
-        edge = sight.only(on_edge[self.is_inside[on_edge]])
+        edge = self._reported(on_edge)
         opposite = held_along(held[edge.nodes[:, facets.width :]], edge.normals[:, None])
         return edge.only(~opposite.any(1))
+
+    def _reported(self, probes: Ints) -> Sight:
+        return self.sight.only(
+            probes[self.is_inside[probes] & self.is_own[self.sight.faces[probes]]]
+        )
 
     def _is_real(self, sight: Sight, takes_part: Mask) -> Mask:
         """The far side of a thin part lies behind a face too, and is no overlap."""

@@ -8,7 +8,7 @@ from subdomains.arrays import Floats, Ints, Mask
 from subdomains.contact.smooth import SmoothSurface
 from subdomains.contact.surface import area_vectors_of, cross
 
-_MOST_STEPS = 16  # enough to cross a few faces, and then converge
+MOST_STEPS = 16  # enough to cross a few faces, and then converge
 _SETTLED = 1e-5  # Newton's step in reference coordinates; what is left after it is far less
 _LOST = 1e-2  # a last step larger than this has found nothing
 _MARGIN = 0.5  # beyond a face, up to which its polynomials still say where a point is
@@ -32,7 +32,7 @@ def project(
     faces, xi, came_from = faces.copy(), facets.middles(faces), np.full(len(faces), -1)
     overshoots = np.zeros(len(faces))
     moving = np.arange(len(faces))
-    for _ in range(_MOST_STEPS):
+    for _ in range(MOST_STEPS):
         face = faces[moving]
         feet, tangents = surface.nearly_at(face, xi[moving])
         ways = np.where(has_ray[moving, None], rays[moving], area_vectors_of(tangents))

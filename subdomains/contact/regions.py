@@ -43,10 +43,12 @@ def find_regions(surface: Surface, rounding: float) -> list[Region]:
     return finder.regions + [Region(piece, None) for piece in finder.smooth_pieces()]
 
 
-def is_bent(surface: Surface, rounding: float) -> Mask:
-    """(face, node): true for a node that lies off the flat or bilinear face of the corners."""
-    result = np.zeros(surface.nodes.shape, bool)
-    error = 2 * position_error(surface.points, rounding)
+def is_bent(surface: Surface, rounded: float) -> Mask:
+    """(face, node): true for a node that lies off the flat or bilinear face of the corners.
+
+    rounded is how far rounding may have moved a node.
+    """
+    result, error = np.zeros(surface.nodes.shape, bool), 2 * rounded
     for element, faces in surface.by_kind():
         points = surface.points[surface.nodes[faces, : len(element.nodes)]]
         offsets = points - element.linear.values(element.nodes) @ points[:, : element.corners]
@@ -61,7 +63,7 @@ class _Finder:
         self.regions: list[Region] = []
         self.is_left = np.ones(len(surface), bool)
         self._tried: set[bytes] = set()
-        self._is_curved = is_bent(surface, rounding).any(1)
+        self._is_curved = is_bent(surface, position_error(surface.points, rounding)).any(1)
         # Some meshers put the midside nodes on the chords. Only the corners then tell the shape.
         corners = surface.by_face(lambda element: np.arange(surface.width) < element.corners)
         telling = corners | self._is_curved[:, None]

@@ -60,7 +60,7 @@ class Rows:
         old = self.coupling
         return replace(
             self,
-            names=self.names + (numbers[self.nodes] - self.nodes) * MOST_FANS,
+            names=renamed(self.names, numbers),
             nodes=numbers[self.nodes],
             coupling=sp.csr_array(
                 (old.data, numbers[old.indices], old.indptr), (len(self), columns)
@@ -71,6 +71,12 @@ class Rows:
         """The length that is left of each row without the unknowns (node, axis) that are held."""
         squares = self.coupling.multiply(self.coupling)
         return np.sqrt(np.sum((squares @ (1.0 - held)) * self.normals**2, 1))
+
+
+def renamed(names: Ints, numbers: Ints) -> Ints:
+    """With node i as numbers[i]."""
+    nodes, fans = np.divmod(names, MOST_FANS)
+    return numbers[nodes] * MOST_FANS + fans
 
 
 def mean_rows(outlook: Outlook, sight: Sight, means: sp.csr_array, names: Ints) -> Rows:

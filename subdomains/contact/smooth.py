@@ -4,6 +4,7 @@ On a plane, sphere, cylinder or cone it is that shape. Elsewhere it is the quadr
 themselves, or linear faces whose edges are bent to agree with the normals at their ends.
 """
 
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -16,9 +17,10 @@ from subdomains.contact.polynomials import (
     quadratic,
     shape_coefficients,
 )
-from subdomains.contact.regions import find_regions, is_bent
+from subdomains.contact.regions import Region, find_regions, is_bent
 from subdomains.contact.rounding import position_error
 from subdomains.contact.surface import Surface, area_vectors_of
+from subdomains.fem.elements import Element
 
 SMOOTH = np.cos(np.radians(40))  # freely formed faces that meet at a larger angle form an edge
 TANGENT = np.cos(np.radians(1))  # and so do fitted ones, whose normals are exact
@@ -26,19 +28,26 @@ MOST_FANS = 8  # smooth pieces of surface that meet at one node
 _GUESSED = 0.25  # the error of a bent edge, as a share of its sag
 
 
+@dataclass(frozen=True)
+class Fit:
+    """What only a whole surface tells about its regions. With it, a part can be smoothed alone."""
+
+    elements: tuple[Element, ...]  # of its faces
+    regions: list[Region]  # with no faces
+    rounded: float  # how far rounding may have moved a node
+    areas: Floats
+    curvatures: Floats  # the mean of about the larger principal one
+
+
 class SmoothSurface:
     """Points on it are given by faces (point) and their reference coordinates (point, way)."""
 
-    def __init__(self, facets: Surface, rounding: float) -> None:
-        """rounding is that of the mesh's coordinates."""
-        self.facets, self.regions = facets, find_regions(facets, rounding)
-        self.region_of = np.empty(len(facets), np.intp)
-        for number, region in enumerate(self.regions):
-            self.region_of[region.faces] = number
+    def __init__(self, facets: Surface, fit: Fit, region_of: Ints) -> None:
+        self.facets, self.fit, self.region_of, self.regions = facets, fit, region_of, fit.regions
         primitives = [region.primitive for region in self.regions]
         self.is_fitted = np.array([shape is not None for shape in primitives])[self.region_of]
         self.is_planar = np.array([isinstance(s, Plane) for s in primitives])[self.region_of]
-        self._is_curved = is_bent(facets, rounding).any(1)
+        self._is_curved = is_bent(facets, fit.rounded).any(1)
 
         meshed = self._meshed_lattice()
         self._coefficients = self._polynomials(meshed)
@@ -48,7 +57,22 @@ class SmoothSurface:
         self.lattice_normals = self._lattice_normals()
         # How far each facet lies from the surface, and how well that surface is known.
         self.sags = np.linalg.norm(self.lattice_points - meshed, axis=2).max(1)
-        self.errors = self._errors(position_error(facets.points, rounding))
+        self.errors = self._errors(fit.rounded)
+
+    @classmethod
+    def whole(cls, facets: Surface, rounding: float) -> "SmoothSurface":
+        """rounding is that of the mesh's coordinates."""
+        regions, region_of = find_regions(facets, rounding), np.empty(len(facets), np.intp)
+        for number, region in enumerate(regions):
+            region_of[region.faces] = number
+        bare = [replace(region, faces=np.empty(0, np.intp)) for region in regions]
+        areas = sum_by(region_of, facets.areas, len(regions))
+        rounded = position_error(facets.points, rounding)
+        surface = cls(
+            facets, Fit(tuple(facets.elements), bare, rounded, areas, 0 * areas), region_of
+        )
+        surface.fit = replace(surface.fit, curvatures=surface._curvatures())
+        return surface
 
     def at(self, faces: Ints, xi: Floats) -> tuple[Floats, Floats]:
         """The points, and the outward normals there."""
@@ -93,24 +117,18 @@ class SmoothSurface:
         mean = unit(self.lattice_normals.sum(1, keepdims=True))
         return 2 * np.linalg.norm(self.lattice_normals - mean, axis=2).max(1)
 
-    @cached_property
-    def region_areas(self) -> Floats:
-        return sum_by(self.region_of, self.facets.areas, len(self.regions))
-
-    @cached_property
-    def region_curvatures(self) -> Floats:
-        """The mean over each region of about the larger principal curvature."""
+    def _curvatures(self) -> Floats:
         arms = self.lattice_points - self.lattice_points[:, :1]
         changes = self.lattice_normals - self.lattice_normals[:, :1]
         lengths = np.linalg.norm(arms, axis=2)
         curvatures = (np.linalg.norm(changes, axis=2) / np.where(lengths > 0, lengths, 1)).max(1)
         totals = sum_by(self.region_of, curvatures * self.facets.areas, len(self.regions))
-        return totals / self.region_areas
+        return totals / self.fit.areas
 
     @cached_property
     def normal_errors(self) -> Floats:
         """Of each face, in radians. A fit averages the error of the nodes over its region."""
-        extents = self.region_areas[self.region_of] ** (1 / (self.facets.axes - 1))
+        extents = self.fit.areas[self.region_of] ** (1 / (self.facets.axes - 1))
         return 4 * self.errors / np.where(self.is_fitted, extents, self.facets.sizes)
 
     def _on_primitives(self, faces: Ints, points: Floats) -> list[tuple[Ints, Floats, Floats]]:
@@ -147,14 +165,15 @@ class SmoothSurface:
 
     def _nodal_offsets(self, meshed: Floats) -> Floats | None:
         """(face, monomial): what corners miss their primitive by, where that is not rounding."""
-        inexact = [r for r in self.regions if r.primitive is not None and not r.is_exact]
+        inexact = [n for n, r in enumerate(self.regions) if r.primitive and not r.is_exact]
         if not inexact:
             return None
         result = np.zeros(self._coefficients.shape[:2])
-        for region in inexact:
+        for number in inexact:
+            region, members = self.regions[number], np.flatnonzero(self.region_of == number)
             assert region.primitive is not None
-            for element, chosen in self.facets.by_kind(region.faces):
-                faces = region.faces[chosen]
+            for element, chosen in self.facets.by_kind(members):
+                faces = members[chosen]
                 corners = meshed[faces, : element.corners].reshape(-1, self.facets.axes)
                 gaps = region.primitive.gap_and_normal(corners)[0].reshape(len(faces), -1)
                 result[faces] = gaps @ shape_coefficients(element.linear).T

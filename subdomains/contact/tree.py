@@ -10,6 +10,9 @@ _BATCH = 4096  # queries at a time, which bounds the memory
 class BoxTree:
     def __init__(self, corners: Floats) -> None:
         """corners are (item, corner, axis)."""
+        self.visits, self._levels = 0, list[tuple[Floats, Floats]]()
+        if len(corners) == 0:
+            return
         depth = int(len(corners) - 1).bit_length()
         # Repeating items up to a power of two makes the tree a set of plain arrays.
         items = np.arange(2**depth) * len(corners) // 2**depth
@@ -29,7 +32,6 @@ class BoxTree:
             low = np.minimum(low[::2], low[1::2])
             high = np.maximum(high[::2], high[1::2])
             self._levels.insert(0, ((low + high) / 2, (high - low) / 2))
-        self.visits = 0
 
     def meeting(self, centres: Floats, frames: Floats, reaches: Floats) -> tuple[Ints, Ints]:
         """Pairs of a query and an item that may meet it.
@@ -37,7 +39,7 @@ class BoxTree:
         A query reaches so far from its centre, both ways, along each row of its frame.
         """
         found = []
-        for start in range(0, len(centres), _BATCH):
+        for start in range(0, len(centres) if self._levels else 0, _BATCH):
             queries = np.arange(start, min(start + _BATCH, len(centres)))
             boxes = np.zeros_like(queries)
             for level, (middles, halves) in enumerate(self._levels):

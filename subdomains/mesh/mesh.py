@@ -48,11 +48,22 @@ class Mesh:
 
     def face_blocks(self, faces: Ints) -> list[Block]:
         """These faces as elements of their own, with normals that point out of their cells."""
-        found: dict[Element, list[Ints]] = {}
+        return [block for block, _ in self.located_face_blocks(faces)]
+
+    def located_face_blocks(self, faces: Ints) -> list[tuple[Block, Ints]]:
+        """The same, each with where its faces stand among those given."""
+        found: dict[Element, list[tuple[Ints, Ints]]] = {}
         for block, cells in zip(self.blocks, self.block_cells(), strict=True):
-            inside = faces[(cells.start <= faces[:, 0]) & (faces[:, 0] < cells.stop)]
+            inside = np.flatnonzero((cells.start <= faces[:, 0]) & (faces[:, 0] < cells.stop))
             for side, (element, nodes) in enumerate(block.element.sides):
-                chosen = inside[inside[:, 1] == side, 0] - cells.start
+                chosen = inside[faces[inside, 1] == side]
                 if len(chosen):
-                    found.setdefault(element, []).append(block.nodes[chosen[:, None], nodes])
-        return [Block(element, np.concatenate(parts)) for element, parts in found.items()]
+                    own = block.nodes[faces[chosen, :1] - cells.start, nodes]
+                    found.setdefault(element, []).append((own, chosen))
+        return [
+            (
+                Block(element, np.concatenate([own for own, _ in parts])),
+                np.concatenate([at for _, at in parts]),
+            )
+            for element, parts in found.items()
+        ]

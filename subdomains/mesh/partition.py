@@ -36,8 +36,7 @@ def partition(
     """The subdomain of each cell. There are `count` of them, unless the mesh's parts need more."""
     centres, cells = mesh.centres(), mesh.cell_count
     has_bricks = all(block.element.is_brick for block in mesh.blocks)
-    size = (_BRICK_NODES if has_bricks else _NODES)[centres.shape[1]]
-    wanted = count or max(len(mesh.points) / size, min(_FEWEST, cells / 8), 1)
+    wanted = count or default_count(mesh, len(mesh.points), cells)
     regions = topology.connected_parts(materials)
     if regions.max() >= (count or max(2 * wanted, _MOST_REGIONS)):
         regions = topology.connected_parts()
@@ -48,6 +47,13 @@ def partition(
         parts = _divide(centres[members], pairs, share, method, has_bricks, exact=bool(count))
         labels[members], first = first + parts, first + parts.max() + 1
     return _connected(labels, regions, topology)
+
+
+def default_count(mesh: Mesh, nodes: float, cells: int) -> float:
+    """Of subdomains, once the mesh is refined to have so many nodes and cells."""
+    has_bricks = all(block.element.is_brick for block in mesh.blocks)
+    size = (_BRICK_NODES if has_bricks else _NODES)[mesh.points.shape[1]]
+    return max(nodes / size, min(_FEWEST, cells / 8), 1)
 
 
 def _apportion(sizes: Ints, count: int) -> Ints:
@@ -99,18 +105,23 @@ def _cut_faces(labels: Ints, pairs: Ints) -> int:
     return np.count_nonzero(labels[pairs[:, 0]] != labels[pairs[:, 1]])
 
 
-def _by_metis(centres: Floats, pairs: Ints, count: int) -> Ints:
+def graph_parts(graph: sp.csr_array, count: int) -> Ints:
+    """By METIS. The graph is symmetric."""
     import pymetis
 
-    if count > len(centres) / 4:  # METIS leaves such small parts empty, and says so on stdout
-        return cut_into_slabs(centres, pairs, count)
-    both_ways = np.concatenate([pairs, pairs[:, ::-1]]).T
-    graph = sp.csr_array((np.ones(both_ways.shape[1], bool), both_ways), (len(centres),) * 2)
     integer = pymetis.zero_copy_dtype()
     adjacency = pymetis.CSRAdjacency(graph.indptr.astype(integer), graph.indices.astype(integer))
     # Counting the cells at a cut, not its faces, gives smoother cuts; so does allowing 30% in size.
     options = pymetis.Options(seed=0, objtype=int(pymetis.ObjType.VOL), ufactor=300)
-    parts = np.asarray(pymetis.part_graph(count, adjacency, recursive=False, options=options)[1])
+    return np.asarray(pymetis.part_graph(count, adjacency, recursive=False, options=options)[1])
+
+
+def _by_metis(centres: Floats, pairs: Ints, count: int) -> Ints:
+    if count > len(centres) / 4:  # METIS leaves such small parts empty, and says so on stdout
+        return cut_into_slabs(centres, pairs, count)
+    both_ways = np.concatenate([pairs, pairs[:, ::-1]]).T
+    graph = sp.csr_array((np.ones(both_ways.shape[1], bool), both_ways), (len(centres),) * 2)
+    parts = graph_parts(graph, count)
     # Numbered along the longest axis, they give the coarse matrix a narrow band.
     along = centres[:, np.argmax(centres.std(0))]
     means = np.bincount(parts, along) / np.maximum(np.bincount(parts), 1)

@@ -37,9 +37,9 @@ class TornMesh:
 
 def tear(mesh: Mesh, labels: Ints, chosen: Ints) -> TornMesh:
     """The chosen subdomains, given the subdomain of each cell."""
-    index = np.full(labels.max() + 1, -1)
+    index = np.full(labels.max(initial=-1) + 1, -1)
     index[chosen] = np.arange(len(chosen))
-    node_count, kept, keys, cell_offsets = len(mesh.points), [], [], []
+    node_count, kept, keys, cell_offsets = len(mesh.points) or 1, [], [], []
     for block, cells in zip(mesh.blocks, mesh.block_cells(), strict=True):
         local = index[labels[cells]]
         own = np.flatnonzero(local >= 0)

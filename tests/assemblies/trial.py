@@ -10,7 +10,7 @@ import numpy as np
 import ddmprgp
 from assemblies.decks import Pose, calculix_force, write_case
 from assemblies.designs import design
-from ddmprgp.model import pairs
+from ddmprgp.model import sides
 
 # By how much the force may differ. The second figure holds where the run has warned that its mesh
 # limits the answer: a contact narrower than a cell is as stiff as the nodes around it happen to be.
@@ -76,8 +76,8 @@ def run_trial(seed, folder, peer_seconds=4):
             trial.wrong.append(f"bodies that are apart exert {short}")
 
     compare("moved", solve("moved", Pose.random(seed, made.axes))[0], MOVED)
-    choose = pairs.choose_slave
-    with mock.patch.object(pairs, "choose_slave", lambda *given: 1 - choose(*given)):
+    choose = sides.choose_slave
+    with mock.patch.object(sides, "choose_slave", lambda *given: 1 - choose(*given)):
         swapped, summary = solve("swapped", Pose())
     compare("swapped", swapped, SWAPPED, warns_of_mesh(summary))
     if made.is_held and not made.has_round_facets and peer_seconds and shutil.which("ccx"):

@@ -48,7 +48,7 @@ def test_the_projector_leaves_what_is_in_equilibrium(comm, set_up):
     x = random_vector(comm, feti.B.size)
     coarse_part = feti.coarse.Q.apply(x)
     np.testing.assert_allclose(feti.coarse.Q.apply(coarse_part), coarse_part, atol=1e-11)
-    assert comm.norm(feti.coarse.Gt.apply_transpose(x - coarse_part)) < 1e-11
+    assert comm.norm(feti.coarse.resultants(x - coarse_part)) < 1e-11
     assert comm.norm(coarse_part) > 1
 
 

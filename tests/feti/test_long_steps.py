@@ -9,7 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import minimize
 
-from ddmprgp.feti.coarse.space import CoarseSpace, Layout
+from ddmprgp.feti.coarse.one_level import OneLevel
+from ddmprgp.feti.coarse.space import Layout
 from ddmprgp.feti.direct.dense_dual import DenseDual, DenseProblem
 from ddmprgp.feti.mprgp import long_steps
 from ddmprgp.feti.mprgp.admissible import Admissible
@@ -49,7 +50,7 @@ class Problem:
     def admissible(self):
         comm, motions = Comm(), np.arange(len(self.e))
         Gt = comm.matrix(sp.csr_array(self.Gt), len(motions))
-        coarse = CoarseSpace(comm, Gt, motions, self.layout, Coarse.REPLICATED)
+        coarse = OneLevel(comm, Gt, motions, self.layout, Coarse.REPLICATED)
         return Admissible(coarse, self.e, np.linalg.norm(self.e))
 
     def iterate(self):

@@ -5,7 +5,7 @@ import pytest
 import scipy.sparse as sp
 
 from ddmprgp.parallel.comm import closing, is_agreed
-from ddmprgp.parallel.directory import Copies
+from ddmprgp.parallel.copies import Copies
 
 
 def test_a_sum_and_a_minimum_share_one_round(comm):

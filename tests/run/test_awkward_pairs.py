@@ -6,7 +6,7 @@ from bodies import body, ring, together
 from cases import held
 
 import ddmprgp
-from ddmprgp.model import pairs
+from ddmprgp.model import sides
 
 pytestmark = pytest.mark.odd_ranks
 
@@ -128,7 +128,7 @@ def test_the_edge_of_a_clamp_is_rigid_whichever_side_is_the_slave(solve_mesh, mo
     }
     top, forces = body("quad4", [10, 3], [-0.22, 0], [1.78, 0.6]), []
     for slave in 0, 1:
-        monkeypatch.setattr(pairs, "choose_slave", lambda *given, slave=slave: slave)
+        monkeypatch.setattr(sides, "choose_slave", lambda *given, slave=slave: slave)
         summary, fields = solve_mesh(case, together(top=top, base=base(8)))
         points, lifts = fields["points"][:44], fields["displacement"][:44, 1]
         underside = points[:, 1] == 0

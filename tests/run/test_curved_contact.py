@@ -7,7 +7,7 @@ from cases import CLAMPED, block, held
 from mesh_files import with_file
 
 import ddmprgp
-from ddmprgp.model import pairs
+from ddmprgp.model import sides
 from subdomains.mesh.mesh import Group
 
 pytestmark = pytest.mark.odd_ranks
@@ -18,9 +18,9 @@ PLANE = {"model": {"physics": "plane-stress"}, "material": STEEL}
 
 @pytest.fixture(params=["as chosen", "swapped"])
 def either_slave(request, monkeypatch):
-    choose = pairs.choose_slave
+    choose = sides.choose_slave
     if request.param == "swapped":
-        monkeypatch.setattr(pairs, "choose_slave", lambda *given: 1 - choose(*given))
+        monkeypatch.setattr(sides, "choose_slave", lambda *given: 1 - choose(*given))
 
 
 def arc(kind, cells, radius, gap, offset):

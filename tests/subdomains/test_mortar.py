@@ -7,10 +7,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
-from subdomains.contact import overlap
-from subdomains.contact.meeting import Meeting
+from subdomains.contact import mortar, overlap
 from subdomains.contact.mortar import Supported
-from subdomains.contact.patches import patch_areas
+from subdomains.contact.outlook import PairOutlook, rim_touches, slave_leads
+from subdomains.contact.patches import covered_patches, patch_areas
 from subdomains.contact.rounding import EXACT, rounding_error
 from subdomains.contact.smooth import SmoothSurface
 from subdomains.contact.surface import Surface
@@ -28,10 +28,14 @@ def mortar_rows(mesh):
         Surface(mesh.points, mesh.face_blocks(faces))
         for faces in (outer[is_first], outer[~is_first], outer)
     )
-    facing = overlap.facing_faces(slave, master, whole)
-    meeting = Meeting.of_pair(np.arange(len(mesh.points)), slave, master, facing, EXACT)
+    facing = overlap.facing_faces(slave, master, overlap.WholeMesh(whole))
+    sides = [SmoothSurface.whole(side, EXACT) for side in (slave, master)]
+    leads = slave_leads(sides[0].fit, sides[1].fit, rim_touches(*sides, facing))
+    outlook = PairOutlook(*sides, leads, np.isin(np.arange(len(master)), facing.masters))
     free = Supported(np.zeros(mesh.points.shape, bool), np.zeros((*mesh.points.shape, 1)))
-    return meeting.mortar(free).rows
+    return mortar.mortar_rows(
+        outlook, covered_patches(*sides, facing), free, ~free.held[:, 0], True
+    ).rows
 
 
 def top_of(mesh):
@@ -118,7 +122,7 @@ def test_a_surface_is_the_shape_that_its_nodes_lie_on(name, kind, digits, seed):
     mesh.points[:] = [
         [float(f"{x:.{digits}g}") for x in point] for point in mesh.points @ turn.T + 3
     ]
-    surface = SmoothSurface(top_of(mesh), rounding_error(mesh.points))
+    surface = SmoothSurface.whole(top_of(mesh), rounding_error(mesh.points))
     assert np.abs(distance((points_on(surface) - 3) @ turn)).max() < max(10.0 ** (1 - digits), 1e-8)
 
 
@@ -129,7 +133,7 @@ def test_any_other_shape_is_nearer_than_its_facets(kind, gain):
 
     mesh = body(kind, [8, 8, 1], warp=lambda u: np.column_stack([u[:, :2], u[:, 2] * height(u)]))
     facets = top_of(mesh)
-    smooth = points_on(SmoothSurface(facets, EXACT))
+    smooth = points_on(SmoothSurface.whole(facets, EXACT))
     errors = [np.abs(p[:, 2] - height(p)).mean() for p in (smooth, facets.centres)]
     assert errors[0] < errors[1] / gain
 
@@ -140,7 +144,7 @@ def test_a_chamfer_does_not_bulge_the_plane_beside_it(kind):
         return 1 - 0.3 * np.maximum(p[:, 0] - 0.75, 0)
 
     mesh = body(kind, [4, 3, 1], warp=lambda u: np.column_stack([u[:, :2], u[:, 2] * height(u)]))
-    points = points_on(SmoothSurface(top_of(mesh), EXACT))
+    points = points_on(SmoothSurface.whole(top_of(mesh), EXACT))
     np.testing.assert_allclose(points[:, 2], height(points), atol=1e-12)
 
 

@@ -1,16 +1,18 @@
 """Bodies that only contact holds: whether it can."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from ddmprgp.feti.coarse.space import UNRESISTED, CoarseSpace, null_space
-from ddmprgp.parallel.comm import Vector
+from ddmprgp.parallel.comm import Comm, Vector
+from ddmprgp.parallel.tall import triangle
 from subdomains.arrays import Floats, Ints, unit
 
 UNBALANCED = 1e-8  # of the loads: a hundred times the rounding error of their resultants
-_MOST_ROUNDS = 200  # each adds generators of the friction cones; a few dozen are the rule
-_CONES_A_ROUND = 8  # a few more than one body has motions
+_MOST_ROUNDS = 200  # each adds generators; a few dozen are the rule
+_OFFERS_A_MOTION = 2  # in a round
 
 
 @dataclass(frozen=True)
@@ -27,48 +29,51 @@ def can_be_held(coarse: CoarseSpace, e: Vector, load_norm: float, grip: Grip | N
     """Collective. True if contact forces can balance every motion that is left free otherwise.
 
     The resultants of all admissible forces form a convex set. Non-negative least squares finds its
-    nearest point to the load, and friction adds the generators that would bring that nearer.
+    nearest point to the load from a few generators, and the ranks offer those that bring it nearer.
     """
     comm, motions = coarse.comm, coarse.equality_kernel.shape[1]
     if motions == 0 or load_norm == 0:
         return True
     from scipy.optimize import nnls  # slow to import, and supported bodies do without
 
-    closing = coarse.stacked(coarse.closing)
-    sliding = coarse.stacked(coarse.sliding)
-    basis, closing, sliding = _without_rounding(closing, sliding)
+    basis, closing, sliding = _without_rounding(comm, coarse.closing, coarse.sliding)
     needed = comm.sum(coarse.equality_kernel.T @ e) @ basis / load_norm
     # The last coordinate limits the discs to what they can give once.
-    target = np.append(needed, 1)
-    generators = np.vstack([np.pad(closing, ((0, 0), (0, 1))), np.eye(motions + 1)[-1]])
-    generators = generators[generators.any(1)]
-    if grip:
-        first = comm.offsets(len(coarse.closing))[comm.rank]
-        own = grip.slip_bounds / load_norm, grip.slopes, grip.normal_of + first
-        slip_bounds, slopes, normal_of = (np.concatenate(comm.allgather(part)) for part in own)
-        sliding = sliding.reshape(-1, grip.count, motions)
+    target, generators = np.append(needed, 1), np.eye(motions + 1)[-1:]
+    pushes = unit(np.pad(closing, ((0, 0), (0, 1))))
     for _ in range(_MOST_ROUNDS):
-        shortfall = (
-            target - nnls(generators.T, target, maxiter=100 * len(generators))[0] @ generators
-        )
-        if np.linalg.norm(shortfall) <= UNBALANCED or grip is None:
+        weights = nnls(generators.T, target, maxiter=100 * len(generators))[0]
+        shortfall = comm.broadcast(target - weights @ generators)
+        if np.linalg.norm(shortfall) <= UNBALANCED:
+            return True
+        offers, discs = pushes, np.zeros(motions)
+        if grip:
+            slid = sliding.reshape(-1, grip.count, motions)
+            best = np.einsum("nk,nkm->nm", unit(slid @ shortfall[:-1]), slid)
+            cones = np.pad(closing[grip.normal_of] + grip.slopes[:, None] * best, ((0, 0), (0, 1)))
+            offers, discs = np.vstack([offers, unit(cones)]), grip.slip_bounds @ best / load_norm
+        count = _OFFERS_A_MOTION * motions
+        best_of = partial(_best, shortfall, count)
+        offers = comm.fold(best_of(offers), best_of)
+        offers = np.vstack([offers, unit(np.append(comm.sum(discs), 1))])
+        if (offers @ unit(shortfall)).max() <= UNBALANCED:
             break
-        best = np.einsum("nk,nkm->nm", unit(sliding @ shortfall[:-1]), sliding)
-        cones = np.pad(closing[normal_of] + slopes[:, None] * best, ((0, 0), (0, 1)))
-        offers = unit(np.vstack([cones, np.append(slip_bounds @ best, 1)]))
-        gains = offers @ unit(shortfall)
-        if gains.max() <= UNBALANCED:
-            break
-        generators = np.vstack(
-            [generators, offers[np.argsort(gains)[-_CONES_A_ROUND:]], offers[-1]]
-        )
-    return bool(np.linalg.norm(shortfall) <= UNBALANCED)
+        generators = np.vstack([generators, offers])
+    return False
 
 
-def _without_rounding(closing: Floats, sliding: Floats) -> tuple[Floats, Floats, Floats]:
+def _best(shortfall: Floats, count: int, *parts: Floats) -> Floats:
+    """The offers that point most nearly its way."""
+    offers = np.vstack(parts)
+    return offers[np.argsort(offers @ shortfall, kind="stable")[-count:]]
+
+
+def _without_rounding(
+    comm: Comm, closing: Floats, sliding: Floats
+) -> tuple[Floats, Floats, Floats]:
     """Both in a basis where the error in an unresisted motion cannot pass for resistance."""
-    open_ = null_space(closing)
-    free = open_ @ null_space(sliding @ open_)
+    open_ = null_space(triangle(comm, closing))
+    free = open_ @ null_space(triangle(comm, sliding @ open_))
     resisted = null_space(open_.T)
     basis = np.hstack([resisted, open_ @ null_space(free.T @ open_), free])
     closing, sliding = closing @ basis, sliding @ basis

@@ -14,6 +14,7 @@ from ddmprgp.feti.options import Coarse
 from ddmprgp.parallel.comm import Comm, Vector, agreed
 from ddmprgp.parallel.factor import ParallelFactor, parallel_package
 from ddmprgp.parallel.machine import memory_per_rank
+from ddmprgp.parallel.sparse import unsummed
 from subdomains.arrays import Ints
 
 CoarseSolver = Callable[[Vector], Vector]  # on each rank's part
@@ -24,7 +25,7 @@ _KEPT_FACTORS = 2  # that of all rows, and that of the present face
 
 
 def coarse_matrix(
-    comm: Comm, rows: sp.csr_array, subdomains: Ints, changes: sp.sparray, choice: Coarse
+    comm: Comm, rows: sp.csr_array, subdomains: Ints, changes: sp.coo_array, choice: Coarse
 ) -> "Replicated | Distributed":
     """rows are this rank's, and subdomains says whose each is. Faces add at most the changes."""
     has_package = parallel_package(comm) is not None
@@ -44,21 +45,19 @@ def replicated_bytes(unknowns: int) -> float:
     return float(16 * unknowns ** (5 / 3))
 
 
-def summed_rows(comm: Comm, term: sp.sparray, offsets: Ints) -> sp.csr_array:
+def summed_rows(comm: Comm, term: sp.coo_array, offsets: Ints) -> sp.csr_array:
     """This rank's rows of the sum of every rank's term."""
-    term, size = sp.csr_array(term), offsets[comm.rank + 1] - offsets[comm.rank]
-    shares: list[sp.csr_array | None] = [None] * comm.size
-    for rank in np.flatnonzero(np.diff(term.indptr[offsets])):
-        shares[rank] = term[offsets[rank] : offsets[rank + 1]]
-    received = (share for share in comm.alltoall(shares) if share is not None)
-    return sum(received, sp.csr_array((size, term.shape[1])))
+    first, size = offsets[comm.rank], offsets[comm.rank + 1] - offsets[comm.rank]
+    owners = np.searchsorted(offsets, term.row, "right") - 1
+    rows, columns, values = comm.send(owners, term.row, term.col, term.data)
+    return sp.csr_array((values, (rows - first, columns)), (size, term.shape[1]))
 
 
 class Replicated:
     """Every rank knows the whole matrix. Where it pays, they share the lower part of its factor."""
 
     def __init__(
-        self, comm: Comm, rows: sp.csr_array, subdomains: Ints, changes: sp.sparray
+        self, comm: Comm, rows: sp.csr_array, subdomains: Ints, changes: sp.coo_array
     ) -> None:
         self._comm, self._offsets = comm, comm.offsets(rows.shape[0])
         whole, nodes = sp.vstack(comm.allgather(rows)), np.concatenate(comm.allgather(subdomains))
@@ -70,13 +69,12 @@ class Replicated:
             else SharedRefactoriser(comm, changing, owners)
         )
 
-    def plus(self, term: sp.sparray) -> CoarseSolver:
+    def plus(self, term: sp.coo_array) -> CoarseSolver:
         """For the matrix plus every rank's term. Raises LinAlgError on all ranks if singular."""
         return partial(self._solve, self._matrix.factor(self._summed(term)))
 
-    def _summed(self, term: sp.sparray) -> sp.coo_array:
-        entries = sp.coo_array(term)
-        gathered = self._comm.allgather((entries.data, entries.row, entries.col))
+    def _summed(self, term: sp.coo_array) -> sp.coo_array:
+        gathered = self._comm.allgather((term.data, term.row, term.col))
         values, *places = map(np.concatenate, zip(*gathered, strict=True))
         return sp.coo_array((values, places), term.shape)
 
@@ -101,7 +99,7 @@ class Distributed:
         self._comm, self._rows, self._offsets = comm, rows, comm.offsets(rows.shape[0])
         self._factors: dict[object, ParallelFactor] = {}
 
-    def plus(self, term: sp.sparray) -> CoarseSolver:
+    def plus(self, term: sp.coo_array) -> CoarseSolver:
         token = object()
         change = summed_rows(self._comm, term, self._offsets)
         self._factor(token, change)
@@ -114,9 +112,12 @@ class Distributed:
     def _factor(self, token: object, change: sp.csr_array) -> ParallelFactor:
         if token not in self._factors and len(self._factors) == _KEPT_FACTORS:
             self._factors.pop(next(iter(self._factors))).close()
-        factor = self._factors.pop(token, None) or ParallelFactor(self._comm, self._rows + change)
+        factor = self._factors.pop(token, None) or ParallelFactor(self._comm, self._sum(change))
         self._factors[token] = factor
         return factor
+
+    def _sum(self, change: sp.csr_array) -> sp.csr_array:
+        return sp.csr_array(unsummed(sp.coo_array(self._rows), sp.coo_array(change)))
 
     def _solve(self, token: object, change: sp.csr_array, right: Vector) -> Vector:
         factor = self._factor(token, change)

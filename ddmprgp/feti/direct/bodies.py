@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from ddmprgp.feti.factors.fronts import Analysis
 from ddmprgp.feti.factors.multifrontal import SparseCholesky, factorise_sum
 from ddmprgp.feti.subdomain import Subdomain
-from ddmprgp.parallel.directory import Copies
+from ddmprgp.parallel.copies import Copies
 from subdomains.arrays import Floats, Ints, Mask, joined, offsets_of, unknowns_of
 
 
@@ -120,13 +120,14 @@ def _homes(copies: Copies, subdomains: Sequence[Subdomain]) -> Ints:
     """The rank of each subdomain's body. The largest goes first, to the rank that has least."""
     comm, sizes = copies.comm, [len(subdomain.nodes) for subdomain in subdomains]
     numbers = np.array([subdomain.number for subdomain in subdomains], np.int64)
-    count, body_of = copies.connected(numbers.repeat(sizes))
-    nodes = comm.sum(np.bincount(body_of[numbers], sizes, count))
+    count, of_copies = copies.connected(numbers.repeat(sizes))
+    bodies = of_copies[offsets_of(sizes)[:-1]]
+    nodes = comm.sum(np.bincount(bodies, sizes, count))
     homes, loads = np.zeros(count, np.intp), np.zeros(comm.size)
     for body in np.argsort(-nodes, kind="stable"):
         homes[body] = np.argmin(loads)
         loads[homes[body]] += nodes[body]
-    return homes[body_of[numbers]]
+    return homes[bodies]
 
 
 def _picking(unknowns: Ints) -> sp.csr_array:

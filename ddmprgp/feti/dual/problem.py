@@ -23,11 +23,14 @@ class ProjectedDual:
     """
 
     def __init__(
-        self, F: DualOperator, coarse: CoarseSpace, loads: Floats, c: Vector, peak: float
+        self, F: DualOperator, coarse: CoarseSpace, Q: Face, loads: Floats, c: Vector, peak: float
     ) -> None:
-        """loads are (copy, component). peak is that of the load step before, or 0."""
+        """loads are (copy, component). peak is that of the load step before, or 0.
+
+        Q is that of all rows. With a penalty, it must be orthogonal.
+        """
         self.comm, self.F, self.B, self.schur = F.comm, F, F.B, F.schur
-        self.coarse, self.Q = coarse, coarse.Q
+        self.coarse, self.Q = coarse, Q
         self._loads, self.c = loads, c
         self.forces, self.e = F.schur.condense(loads)  # f on the interfaces, and Rᵀf
         self.particular = self.Q.balancing(self.e)  # λ̃
@@ -98,7 +101,7 @@ class ProjectedDual:
                 self._elastic = F.exact_displacements(self._loads, self.forces, balanced)
                 moved = self.schur.trace(self._elastic)
             self._jumps = self.B.apply(moved)
-            self._projected_jumps = self._jumps - self.Q.apply(self._jumps)
+            self._projected_jumps = self._jumps - self.Q.apply_transpose(self._jumps)
         # Keeping c out of the projection keeps a wide gap's rounding error out of the other rows.
         gradient: Vector = self.c + self._multiplier
         gradient -= self._projected_jumps

@@ -1,6 +1,7 @@
 """From multipliers back to displacements and forces, with checks made on those."""
 
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 import scipy.sparse as sp
@@ -10,7 +11,7 @@ from ddmprgp.constraints.given import Constraints, Loading
 from ddmprgp.feti.dual.problem import ProjectedDual
 from ddmprgp.feti.local.block_schur import BlockSchur
 from ddmprgp.parallel.comm import Vector
-from ddmprgp.parallel.directory import Copies
+from ddmprgp.parallel.copies import Copies
 from ddmprgp.qp.discs import on_rim
 from subdomains.arrays import Floats, Ints, Mask, row_sums
 
@@ -64,22 +65,28 @@ def recover(
         bonds = B.equality_rows.forces(multipliers[B.span(Kind.EQUALITY)])
         exerted = pushes + on_nodes(copies, constraints.equalities.rows, -bonds, components)
     support_forces = B.support_rows.forces(multipliers[B.span(Kind.SUPPORT)])
-    held = _spread(copies, constraints.fixed, -support_forces, components)
-    supported = _spread(copies, constraints.fixed, np.ones(len(support_forces)), components)
+    is_free = _spread(copies, constraints.fixed, np.ones(len(support_forces)), components) == 0
+    reactions = _spread(copies, constraints.fixed, -support_forces, components)
     # The other rows leave the supported unknowns out, so the supports' own carry their part too.
-    reactions = np.where(supported > 0, held - exerted, 0)
+    reactions -= exerted
+    reactions[is_free] = 0
 
-    external = [copies.sum(loading.forces), reactions, exerted]
-    internal = copies.sum(schur.internal_forces(torn))
-    unbalanced = internal - sum(external)
-    squares = comm.sum([np.sum(field[copies.owned] ** 2) for field in (unbalanced, *external)])
+    needed = copies.sum(schur.internal_forces(torn) - loading.forces)
+    squares = comm.sum(
+        [
+            _squared(copies, needed - reactions - exerted),
+            _squared(copies, copies.sum(loading.forces)),
+            _squared(copies, reactions),
+            _squared(copies, exerted),
+        ]
+    )
     gaps = loading.gaps - row_values(copies, contact, mean)
     # After unloading, all that is left is the rounding error of earlier load steps.
     residue, roots = 1e-13 * dual.peak, np.sqrt(schur.weights)
     sizes = (
-        np.abs(torn - mean) - residue / roots[:, None],
+        _largest_component(torn - mean) - residue / roots,
         -gaps[B.contact_rows.is_movable],
-        np.abs(mean),
+        np.array([mean.max(initial=0), -mean.min(initial=0)]),
         roots,
     )
     jump, depth, largest, root = comm.max([size.max(initial=0) for size in sizes])
@@ -92,7 +99,7 @@ def recover(
         torn_displacement=torn,
         reactions=reactions,
         pushes=pushes,
-        needed_forces=internal - external[0],
+        needed_forces=needed,
         contact_forces=contact_forces,
         friction_forces=friction_forces,
         sticks=sticks,
@@ -114,6 +121,16 @@ def row_values(copies: Copies, rows: sp.csr_array, field: Floats) -> Floats:
     nodes, component = np.divmod(rows.indices, field.shape[1])
     entries = copies.at(nodes, field)[np.arange(len(nodes)), component]
     return row_sums(rows, rows.data * entries)
+
+
+def _squared(copies: Copies, field: Floats) -> float:
+    """This rank's part of the square of its norm."""
+    return float(np.einsum("na,na->n", field, field) @ copies.owned)
+
+
+def _largest_component(field: Floats) -> Floats:
+    """It overwrites the field. NumPy is slow to reduce along so short an axis."""
+    return reduce(np.maximum, np.abs(field, out=field).T)
 
 
 def _spread(copies: Copies, unknowns: Ints, values: Floats, components: int) -> Floats:

@@ -12,6 +12,7 @@ from ddmprgp.constraints.matrix import ConstraintMatrix
 from ddmprgp.feti.coarse.face import Face
 from ddmprgp.feti.slip_state import block_diagonal
 from ddmprgp.parallel.comm import Comm, Vector, closing
+from ddmprgp.parallel.sparse import product
 from ddmprgp.qp.quadratic import Operator, add_multiple
 from ddmprgp.qp.spectrum import lanczos
 from subdomains.arrays import Floats
@@ -32,13 +33,13 @@ class BBtScaling:
         # Beside a support, a node's friction rows can be short, or empty in some direction.
         self._blocks = friction.gram + friction.held if friction else np.zeros((0, 1, 1))
         rows = block_diagonal(np.ones(self._singles), _power(self._blocks, -0.5))
-        rows = sp.csr_array(rows @ B.rows[self._span])
+        rows = product(rows, B.rows(B.orthonormal.stop))
         with (
             closing(comm.matrix(rows, B.own_columns)) as normalised,
             closing(normalised.transposed()) as transposed,
-            closing(normalised.times(transposed)) as product,
+            closing(normalised.times(transposed)) as overlapping,
         ):
-            gram = sp.coo_array(product.rows())
+            gram = sp.coo_array(overlapping.rows())
         size, tangents = rows.shape[0], self._blocks.shape[1]
         first = comm.offsets(size)[comm.rank]
 

@@ -5,21 +5,23 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 from numpy.linalg import LinAlgError
 
 from ddmprgp.constraints.copies import InterfaceCopies
 from ddmprgp.errors import InputError
 from ddmprgp.feti.factors import multifrontal
 from ddmprgp.feti.local.choice import local_solver
-from ddmprgp.feti.local.kernels import fixing_unknowns
+from ddmprgp.feti.local.kernels import fixing_rows
 from ddmprgp.feti.local.protocol import LocalSolver
+from ddmprgp.feti.local.rigid_modes import RigidModes
 from ddmprgp.feti.local.sparse import Factorise
 from ddmprgp.feti.subdomain import Subdomain
 from ddmprgp.parallel.comm import Comm, Vector
-from ddmprgp.parallel.directory import Copies
+from ddmprgp.parallel.copies import Copies
 from ddmprgp.parallel.serial_factor import library_factoriser
 from subdomains.arrays import Floats, Ints, joined, offsets_of, unknowns_of
+
+_BATCH = 1_500_000  # unknowns of a family that are worked on at once, which bounds the work arrays
 
 
 @dataclass(frozen=True)
@@ -49,15 +51,16 @@ class BlockSchur:
         constrained: Ints,
         nodal_scaling: bool = True,
         single: bool = False,
+        copies: Copies | None = None,
     ) -> None:
         """Collective. constrained lists global nodes that must be kept though not shared.
 
         Without nodal scaling, one scale for all only takes the units out. single allows factors in
-        single precision.
+        single precision. copies are those of the subdomains' nodes in turn, if they are at hand.
         """
         self.components = components
         offsets = offsets_of([len(subdomain.nodes) for subdomain in subdomains])
-        self.copies = Copies(comm, joined([subdomain.nodes for subdomain in subdomains], np.int64))
+        self.copies = copies or Copies(comm, joined([own.nodes for own in subdomains], np.int64))
         shared = self.copies.multiplicity > 1
         shared |= self.copies.collect(constrained, np.ones(len(constrained))) > 0
         self.weights = np.empty(offsets[-1])  # the stiffness of each copy
@@ -69,20 +72,23 @@ class BlockSchur:
         with comm.together():
             for members in _sharing_stiffness(subdomains):
                 first = subdomains[members[0]]
-                copies = offsets[members, None] + np.arange(len(first.nodes))
+                places = offsets[members, None] + np.arange(len(first.nodes))
                 weights = first.stiffness.diagonal().reshape(-1, components).mean(1)
                 if not nodal_scaling:
                     weights[:] = uniform
-                self.weights[copies] = weights
-                local, nodes = _factorise(first, weights, shared[copies], single, factorise)
-                kept.append(copies[:, nodes].ravel())
-                span = slice(end, end + len(kept[-1]) * components)
-                end = span.stop
+                self.weights[places] = weights
+                local, nodes = _factorise(first, weights, shared[places], single, factorise)
+                kept.append(places[:, nodes].ravel())
                 numbers = [subdomains[member].number for member in members]
-                self._families.append(_Family(local, numbers, copies, span))
+                batches = -(-places.size * components // _BATCH)
+                for batch in np.array_split(np.arange(len(members)), min(batches, len(members))):
+                    span = slice(end, end + len(batch) * len(nodes) * components)
+                    end, own = span.stop, slice(batch[0], batch[-1] + 1)
+                    self._families.append(_Family(local, numbers[own], places[own], span))
         self.kept = joined(kept, np.int64)  # the copy behind each interface node
-        self._subdomain_of = np.repeat([s.number for s in subdomains], np.diff(offsets))
+        self._numbers, self._offsets = np.array([own.number for own in subdomains]), offsets
         self.size = end
+        self.R = RigidModes([(family.local.kernel, family.numbers) for family in self._families])
 
     def interface_copies(self) -> InterfaceCopies:
         copies = self.copies
@@ -90,10 +96,11 @@ class BlockSchur:
         return InterfaceCopies(
             components=self.components,
             numbers=copies.numbers[self.kept],
-            subdomains=self._subdomain_of[self.kept],
+            subdomains=self._numbers.repeat(np.diff(self._offsets))[self.kept],
             stiffness=self.weights[self.kept],
             shared_nodes=copies.numbers[is_glued],
             multiplicities=copies.multiplicity[is_glued],
+            owners=copies.owners,
         )
 
     def flexibility(self, forces: Vector) -> Vector:
@@ -161,34 +168,13 @@ class BlockSchur:
         values = np.empty((len(unknowns), motions.shape[1]))
         for column, amplitudes in zip(values.T, motions.T, strict=True):
             column[:] = self.rigid(amplitudes)[copies].ravel()
-        best = fixing_unknowns(values)
-        offered = np.concatenate(comm.allgather(unknowns[best]))
-        chosen = offered[fixing_unknowns(np.vstack(comm.allgather(values[best])))]
-        return np.intersect1d(chosen, unknowns[best])
+        return np.sort(unknowns[fixing_rows(comm, values)])
 
     def internal_forces(self, displacements: Floats) -> Floats:
         forces = np.empty(displacements.shape)
         for family in self._families:
             self._put(forces, family, family.local.matrix @ family.gather(displacements))
         return forces
-
-    def kernel(self) -> tuple[sp.csr_array, Ints]:
-        """R on the interface, and the subdomain of each of its columns."""
-        values, columns, counts = [], [], []
-        numbers: list[int] = []
-        for family in self._families:
-            modes, members = family.local.kernel, len(family.numbers)
-            present = modes != 0
-            firsts = len(numbers) + modes.shape[1] * np.arange(members)
-            values.append(np.tile(modes[present], members))
-            columns.append((firsts[:, None] + np.nonzero(present)[1]).ravel())
-            counts.append(np.tile(present.sum(1), members))
-            numbers.extend(np.repeat(family.numbers, modes.shape[1]))
-        R = sp.csr_array(
-            (joined(values, float), joined(columns, int), offsets_of(joined(counts, int))),
-            (self.size, len(numbers)),
-        )
-        return R, np.array(numbers, np.int64)
 
     def _map(self, apply: Callable[[LocalSolver, Floats], Floats], vector: Vector) -> Vector:
         unit = _unit(vector)

@@ -83,7 +83,7 @@ class LongIteration(Iteration):
         gradient, _ = dual.gradient(state.x)
         self._residual = dual.Q.balancing(self._admissible.imbalance(state.x, state.face))
         # A body that nothing touches stays where it was.
-        state.restart(gradient - dual.Q.apply(gradient - state.g))
+        state.restart(gradient - dual.Q.apply_transpose(gradient - state.g))
         dual.fit_rigid_motions(gradient - state.g, dual.Q)
         self._residual_norm, self.is_recomputed = dual.comm.norm(self._residual), True
 

@@ -93,9 +93,9 @@ def _surface_normals(contact: Contact) -> tuple[Ints, Floats, Floats]:
     found = [(np.empty(0, np.int64), rows.normals[:0], np.empty(0))]
     if contact.geometry:
         meeting = contact.geometry.meeting
-        for outlook, is_facing in zip(meeting.outlooks, meeting.is_facing, strict=True):
-            surface = outlook.own
-            faces, nodes = np.nonzero(surface.facets.is_real & is_facing[:, None])
+        for outlook, role in zip(meeting.outlooks, meeting.roles, strict=True):
+            surface, counts = outlook.own, role.is_facing & role.is_own
+            faces, nodes = np.nonzero(surface.facets.is_real & counts[:, None])
             numbers = meeting.numbers[surface.facets.nodes[faces, nodes]]
             found.append(
                 (numbers, surface.lattice_normals[faces, nodes], surface.normal_errors[faces])

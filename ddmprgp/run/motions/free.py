@@ -64,7 +64,7 @@ class FreeMotions:
         self._keeping_gaps = space.extended(space.under(every, smooth, metric), spins)
         if self._pinned.shape[1]:
             domain = model.domain
-            rounding = _LOADED_SHARE * domain.rounding * domain.reach / domain.diameter
+            rounding = _LOADED_SHARE * domain.surfaces.rounding * domain.reach / domain.diameter
             self._work = LoadWork(space, self._pinned, effects, metric, rounding)
 
     def pins(self, loads: list[Floats]) -> Ints | None:

@@ -8,7 +8,7 @@ from scipy.linalg import solve_triangular
 
 from ddmprgp.feti.solver import TotalFeti
 from ddmprgp.model.bodies import Bodies
-from ddmprgp.parallel.directory import Directory
+from ddmprgp.parallel.tall import triangle
 from subdomains.arrays import Floats, Ints
 
 DISTINCT = 0.1  # the angle from which a motion is not one that is known already
@@ -26,7 +26,9 @@ class MotionSpace:
         self.copies = self._schur.kept[self._owned[self._schur.kept]]
         modes = [self._schur.rigid(amplitudes)[self.copies] for amplitudes in self._kernel.T]
         self.modes = np.stack(modes, 2)  # (node, axis, motion)
-        self.at_nodes = Directory(self.comm, self._schur.copies.numbers[self.copies], self.modes)
+        self.at_nodes = self._schur.copies.directory(
+            self._schur.copies.numbers[self.copies], self.modes
+        )
         nodes = bodies.sums(np.ones((len(self.copies), 1)), self.copies)[:, 0]
         weights = nodes[bodies.of_copy[self.copies]] ** -0.5
         # ‖size · z‖² is the sum of the bodies' mean squares.
@@ -64,8 +66,7 @@ class MotionSpace:
         """A square R with ‖R z‖ = ‖all ranks' parts · z‖. All ranks have the common parts."""
         count = self.count
         own = np.vstack([np.zeros((count, count)), *(part.reshape(-1, count) for part in parts)])
-        factors = self.comm.allgather(np.asarray(np.linalg.qr(own, "r")))
-        return np.asarray(np.linalg.qr(np.vstack([*factors, *common]), "r"))
+        return np.asarray(np.linalg.qr(np.vstack([triangle(self.comm, own), *common]), "r"))
 
     def strengths(
         self, among: Floats, parts: list[Floats], metric: Floats

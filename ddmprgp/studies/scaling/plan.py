@@ -45,13 +45,9 @@ class Point:
 def plan(study: Study) -> list[Point]:
     """Raises InputError if the case is bad, or does not suit the study."""
     case = read_case(study.case, study.overrides)
-    if not isinstance(case.mesh, Box):
-        if study.weak:
-            cause = "--weak refines a box, and cannot refine a mesh file"
-            raise InputError(f"{case.source}: {cause}. Make a strong study of each mesh.")
-        if study.counts and study.sizes:
-            cause = "in a mesh file, the count of subdomains decides their size"
-            raise InputError(f"{case.source}: {cause}. Give --subdomains or --subdomain-size.")
+    if not isinstance(case.mesh, Box) and study.counts and study.sizes:
+        cause = "in a mesh file, the count of subdomains decides their size"
+        raise InputError(f"{case.source}: {cause}. Give --subdomains or --subdomain-size.")
     sizes: Sequence[int | None] = study.sizes or [None]
     counts: Sequence[int | None] = study.counts or [None]
     mesh, points = _mesh_digest(case), []
@@ -76,9 +72,7 @@ def _label(ranks: int, count: int | None, size: int | None, separator: str) -> s
 def _settings(case: Case, count: int | None, size: int | None, growth: float | None) -> list[str]:
     box = case.mesh
     if not isinstance(box, Box):
-        if size:
-            count = max(round(_cell_count(box) / size**case.physics.dimension), 1)
-        return [f"decomposition.subdomains={count}"] if count else []
+        return _file_settings(case, box, count, size, growth)
     if not size and not growth:
         return [f"decomposition.subdomains={count}"] if count else []
     given = count or case.subdomains
@@ -96,7 +90,25 @@ def _settings(case: Case, count: int | None, size: int | None, growth: float | N
     ]
     grid = _grown(grid, growth or 1)
     cells = [round(edge * parts) for edge, parts in zip(edges, grid, strict=True)]
-    return [f"mesh.box.cells={cells}", f"decomposition.subdomains={list(grid)}"]
+    return ["mesh.refine=0", f"mesh.box.cells={cells}", f"decomposition.subdomains={list(grid)}"]
+
+
+def _file_settings(
+    case: Case, path: Path, count: int | None, size: int | None, growth: float | None
+) -> list[str]:
+    """A mesh file grows by as many refinements as come nearest, each by 4 or 8."""
+    children = 2**case.physics.dimension
+    more = round(math.log(growth or 1, children) + 1e-9)
+    if case.refine + more < 0:
+        cause = "--weak cannot coarsen a mesh file. Give the fewest ranks first"
+        raise InputError(f"{case.source}: {cause}.")
+    if size:
+        cells = _cell_count(path) * children ** (case.refine + more)
+        count = max(round(cells / size**case.physics.dimension), 1)
+    elif more and isinstance(given := count or case.subdomains, int):
+        count = max(round(given * children**more), 1)
+    settings = [f"mesh.refine={case.refine + more}"] if more else []
+    return [*settings, f"decomposition.subdomains={count}"] if count else settings
 
 
 def _grown(grid: Sequence[float], factor: float) -> Grid:

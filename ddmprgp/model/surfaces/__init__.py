@@ -1,0 +1,1 @@
+"""Contact surfaces that are spread over the ranks, and the search between them."""
