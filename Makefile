@@ -5,7 +5,7 @@ ROWS ?=
 
 export VENV
 
-.PHONY: demo setup test test-serial test-mpi lint benchmark sweep
+.PHONY: demo setup test test-serial test-mpi test-scale lint benchmark sweep
 .NOTPARALLEL:
 
 demo: setup
@@ -21,6 +21,9 @@ test-serial: setup
 
 test-mpi: setup
 	"$(VENV)/bin/python" scripts/mpi_tests.py "$(RANKS)" $(PYTEST_ARGS)
+
+test-scale: setup
+	"$(VENV)/bin/python" -m pytest tests/scale $(PYTEST_ARGS)
 
 lint: setup
 	"$(VENV)/bin/python" -m ruff check .

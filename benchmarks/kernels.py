@@ -15,7 +15,8 @@ from ddmprgp.feti.local.choice import local_solver
 from subdomains.fem.materials import Isotropic
 from subdomains.fem.physics import Physics
 from subdomains.fem.stiffness import rigid_modes, stiffness
-from subdomains.mesh.box import Box, grid_of_bricks, torn_box
+from subdomains.mesh.box import Box, torn_box
+from subdomains.mesh.tiling import Grid
 
 
 def rate(amount, work):
@@ -25,7 +26,7 @@ def rate(amount, work):
 def brick(cells, members):
     """What builds its substructure, its interface's size, and the operations of building it."""
     box = Box((1, 1, 1), (cells,) * 3, "hex8")
-    mesh = torn_box(box, grid_of_bricks(box.cells, (1, 1, 1)), np.array([0])).mesh
+    mesh = torn_box(box, Grid.whole(box, (1, 1, 1)).bricks()).mesh
     K = stiffness(mesh, Physics.ELASTICITY, [Isotropic(1, 0.3)])
     shared = np.isin(mesh.points, [0, 1]).any(1)
     parts = K, K.diagonal()[::3] ** -0.5, shared, rigid_modes(mesh.points, Physics.ELASTICITY)

@@ -7,7 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from subdomains.mesh.box import Box, grid_of_bricks, torn_box
+from subdomains.mesh.box import Box, torn_box
+from subdomains.mesh.tiling import Grid
 
 EXAMPLES = Path(__file__).resolve().parents[1] / "examples"
 JITTER = 0.25  # of a cell, at most, along each axis
@@ -36,7 +37,7 @@ def jittered_cube(folder: Path, cells: int) -> Model:
     path = folder / f"jittered{cells}.msh"
     if not path.exists():
         box = Box((10, 10, 10), (cells,) * 3, "hex8")
-        mesh = torn_box(box, grid_of_bricks(box.cells, (1, 1, 1)), np.array([0])).mesh
+        mesh = torn_box(box, Grid.whole(box, (1, 1, 1)).bricks()).mesh
         inner = ((mesh.points > 0) & (mesh.points < 10)).all(1, keepdims=True)
         noise = np.random.default_rng(0).uniform(-JITTER, JITTER, mesh.points.shape) * 10 / cells
         with gmsh_model(path) as gmsh:
@@ -72,7 +73,7 @@ def two_bodies(folder: Path) -> Model:
         with gmsh_model(path) as gmsh:
             for name, cells, shift in (("cube", 32, (0, 0, 0)), ("block", 23, (1, 0, -11))):
                 box = Box((10, 10, 10), (cells,) * 3, "hex8")
-                mesh = torn_box(box, grid_of_bricks(box.cells, (1, 1, 1)), np.array([0])).mesh
+                mesh = torn_box(box, Grid.whole(box, (1, 1, 1)).bricks()).mesh
                 volume = gmsh.model.addDiscreteEntity(3)
                 tags = np.arange(len(mesh.points)) + gmsh.model.mesh.getMaxNodeTag() + 1
                 gmsh.model.mesh.addNodes(3, volume, tags, (mesh.points + shift).ravel())

@@ -39,4 +39,3 @@ print(
 
 two, many = (solve(n, "cube", "solver.rtol=1e-9")["displacement"]["min"][2] for n in (2, 16))
 print(f"lowest u_z on 2 and 16 ranks: {two:.10f}, {many:.10f}", flush=True)
-run.launch(27, run.HERE / "traffic.py")

@@ -8,8 +8,8 @@ from ddmprgp.case.schema import Case
 from ddmprgp.model.capacity import refuse_dense_bricks, refuse_large_box
 from ddmprgp.parallel.comm import Comm
 from subdomains.bem.skin import torn_skins, triangle_count
-from subdomains.mesh.box import Box, Bricks, count_of_bricks, grid_of_bricks, torn_box
-from subdomains.mesh.ranks import deal
+from subdomains.mesh.box import Box, torn_box
+from subdomains.mesh.tiling import Grid, Tiling, own_bricks, tiling_of
 from subdomains.mesh.torn import TornMesh
 
 # By dimension. Larger bricks cost more to factorise, and smaller ones swell the coarse problem.
@@ -20,23 +20,20 @@ _GROWTH = 1.25  # of the count of bricks: small, so as not to overshoot the firs
 _BRICK_TRIANGLES = 1300  # past this, a hollow brick's dense algebra outweighs the solve
 
 
-def choose_bricks(comm: Comm, case: Case, box: Box) -> Bricks:
+def choose_bricks(comm: Comm, case: Case, box: Box) -> Tiling:
     """Collective. Refuses a box that will not fit before anything of its size is allocated."""
     wanted = case.subdomains
     grid = wanted if isinstance(wanted, tuple) else default_grid(box, wanted)
     refuse_large_box(comm, case, box, grid)
-    bricks = (
-        count_of_bricks(box, wanted) if isinstance(wanted, int) else grid_of_bricks(box.cells, grid)
-    )
+    tiling = tiling_of(box, wanted) if isinstance(wanted, int) else Grid.whole(box, grid)
     if box.is_hollow:
-        refuse_dense_bricks(comm, case, bricks)
-    return bricks
+        refuse_dense_bricks(comm, case, tiling)
+    return tiling
 
 
-def own_part(comm: Comm, box: Box, bricks: Bricks) -> TornMesh:
-    ranks = deal(bricks.centres(box), (bricks.counts + 1).prod(1).astype(float), comm.size)
-    tear = torn_skins if box.is_hollow else torn_box
-    return tear(box, bricks, np.flatnonzero(ranks == comm.rank))
+def own_part(comm: Comm, box: Box, tiling: Tiling) -> TornMesh:
+    bricks = own_bricks(box, tiling, comm.rank, comm.size)
+    return torn_skins(box, tiling, bricks) if box.is_hollow else torn_box(box, bricks)
 
 
 def default_grid(box: Box, count: int | None) -> tuple[int, ...]:

@@ -8,15 +8,18 @@ from ddmprgp.case.schema import Case
 from ddmprgp.case.wording import refusal
 from ddmprgp.errors import InputError
 from ddmprgp.feti.local.choice import factor_bytes
+from ddmprgp.feti.options import Clustering
 from ddmprgp.parallel.comm import Comm, agreed
 from ddmprgp.parallel.machine import memory_per_rank
 from subdomains.bem.brick import BUILDING_BYTES, KEPT_BYTES
 from subdomains.bem.skin import triangle_count
-from subdomains.mesh.box import Box, Bricks
+from subdomains.mesh.box import Box
 from subdomains.mesh.mesh import Mesh
+from subdomains.mesh.tiling import Tiling
 
 _BYTES_PER_UNKNOWN = 450  # of a torn mesh, for everything but the factors
 _FACTOR_BYTES_PER_UNKNOWN = 1000  # the least that subdomains take which share no factors
+_BYTES_A_CLUSTERED_BLOCK = 1000  # for each entry of a subdomain's block of GGᵀ
 _MOST_TRIANGLES = 6000  # one brick with these is 10¹³ operations, or minutes on one core
 _SUBDOMAINS = "decomposition.subdomains"
 _SPLIT = "Use more, and so smaller, subdomains."
@@ -36,6 +39,8 @@ def refuse_large_box(comm: Comm, case: Case, box: Box, grid: tuple[int, ...]) ->
     fields, available = _BYTES_PER_UNKNOWN * own * unknowns, memory_per_rank(comm)
     modes = components * (components + 1) // 2
     coarse = 8 * modes**2 * count * prod(sorted(grid)[:-1]) / comm.size  # a band, at best shared
+    if case.solver.clusters is not Clustering.NEVER:
+        coarse = _BYTES_A_CLUSTERED_BLOCK * modes**2 * own
     if fields < available < coarse:
         lack, mend = _lack_of_memory(coarse, available), "Use fewer, and so larger, subdomains."
         raise _refusal(case, _SUBDOMAINS, f"for the coarse problem, {lack}", mend)
@@ -61,10 +66,10 @@ def refuse_large_refinement(
         )
 
 
-def refuse_dense_bricks(comm: Comm, case: Case, bricks: Bricks) -> None:
+def refuse_dense_bricks(comm: Comm, case: Case, tiling: Tiling) -> None:
     """Boundary elements take memory with the square of a brick's surface, time with its cube."""
-    own = -(-len(bricks.counts) // comm.size)
-    kinds = np.sort(triangle_count(np.unique(bricks.counts, axis=0).astype(float)))[::-1][:own]
+    own = -(-tiling.count // comm.size)
+    kinds = np.sort(triangle_count(np.array(list(tiling.shapes()), float)))[::-1][:own]
     needed = BUILDING_BYTES * kinds[0] ** 2 + KEPT_BYTES * np.sum(kinds**2)
     available = memory_per_rank(comm)
     size = f"a subdomain has {kinds[0]:,.0f} boundary elements, whose matrices are dense"

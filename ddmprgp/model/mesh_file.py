@@ -44,23 +44,28 @@ def distribute(
     comm: Comm, case: Case, loaded: LoadedMesh | None
 ) -> tuple[TornMesh, OwnSurfaces, list[str]]:
     """Collective. This rank's subdomains and contact surfaces, and remarks on the mesh."""
-    dealer = known = None
     memory = memory_per_rank(comm) if case.refine else 0
     with comm.together():
-        if loaded:
-            mesh = _with_used_groups(case, loaded)
-            labels, owners, levels = _partition(case, loaded, comm.size, memory)
-            slaves = choose_slaves(case, mesh, loaded.topology)
-            rounding = rounding_error(mesh.points)
-            fits, marked = fitted_surfaces(case, mesh, loaded.topology, rounding)
-            dealer = Dealer(mesh, marked, labels, owners, comm.size)
-            known = Survey(fits, slaves, rounding), levels, [*loaded.repairs, *loaded.notes]
+        found = prepared(case, loaded, comm.size, memory) if loaded else None
+    dealer, known = (found[0], found[1:]) if found else (None, None)
     survey, levels, remarks = cast(tuple[Survey, int, list[str]], comm.broadcast(known))
     share = comm.hand_out(dealer.share if dealer else None)
     if case.refine:
         share, more = refined(comm, case, share, survey.fits, levels)
         remarks += more
     return share.torn(), OwnSurfaces.of(comm.rank, share, survey), remarks
+
+
+def prepared(
+    case: Case, loaded: LoadedMesh, ranks: int, memory: float
+) -> tuple[Dealer, Survey, int, list[str]]:
+    """Rank 0's work on the whole mesh. Also gives the levels of `_partition`, and remarks."""
+    mesh, rounding = _with_used_groups(case, loaded), rounding_error(loaded.mesh.points)
+    labels, owners, levels = _partition(case, loaded, ranks, memory)
+    slaves = choose_slaves(case, mesh, loaded.topology)
+    fits, marked = fitted_surfaces(case, mesh, loaded.topology, rounding)
+    dealer = Dealer(mesh, marked, labels, owners, ranks)
+    return dealer, Survey(fits, slaves, rounding), levels, [*loaded.repairs, *loaded.notes]
 
 
 def _read(case: Case, path: Path) -> LoadedMesh:
@@ -113,6 +118,8 @@ def _partition(case: Case, loaded: LoadedMesh, ranks: int, memory: float) -> tup
         children = 2 ** mesh.points.shape[1]
         count = count or round(default_count(mesh, nodes, mesh.cell_count * children**case.refine))
         levels = min(max(round(log(count / mesh.cell_count, children)), -1), case.refine)
+        if case.subdomains and count < mesh.cell_count:
+            levels = -1
     if case.refine and levels >= 0:  # so large that each cell makes a subdomain, or several
         labels: Ints = np.arange(mesh.cell_count)
     else:

@@ -63,9 +63,13 @@ class Model:
 
     def loading_at(self, time: float) -> Loading:
         case = self.domain.case
-        forces = np.zeros((len(self.domain.mesh.points), case.physics.components))
-        for factors, part in self.forces.items():
-            forces += factor_at(factors, time) * part
+        parts = [(factor_at(factors, time), part) for factors, part in self.forces.items()]
+        if len(parts) == 1 and parts[0][0] == 1:  # a large model spares itself the copy
+            forces = parts[0][1].view()
+            forces.flags.writeable = False
+        else:
+            none = np.zeros((len(self.domain.mesh.points), case.physics.components))
+            forces = sum((factor * part for factor, part in parts), none)
         moved = np.array([factor_at(support.factors, time) for support in case.supports])
         prescribed = self.supports.values * moved[self.supports.holders]
         gaps = joined((contact.rows.gaps for contact in self.contacts), float)

@@ -7,6 +7,8 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+import numpy as np
+
 from ddmprgp.errors import InputError, OutputError
 from ddmprgp.output import names, vtk
 from ddmprgp.output.claim import Claim
@@ -83,15 +85,15 @@ class ResultFolder:
         comm = self._comm
         with self._writing():
             layout = vtk.layout_of(piece)
-        shares = comm.allgather((len(piece.points), layout))
+        has_points = comm.stack(np.array(len(piece.points) > 0))
         # A rank with nothing need not know the fields, so it gets no file.
-        writers = [rank for rank, (points, _) in enumerate(shares) if points] or [0]
+        writers = np.flatnonzero(has_points).tolist() or [0]
+        first = comm.fold([layout] * (comm.rank == writers[0]), list.__add__)[0]
         files = {
             rank: names.piece_name(rank, load_step) if comm.size > 1 else name for rank in writers
         }
         with self._writing():
-            layout = shares[writers[0]][1]
-            if any(shares[rank][1] != layout for rank in writers):
+            if comm.rank in writers and layout != first:
                 raise ValueError("the ranks' pieces differ in their fields")
             if comm.rank in writers:
                 with self._new_file(files[comm.rank]) as path:
@@ -99,7 +101,7 @@ class ResultFolder:
             if comm.rank == 0 and comm.size > 1:
                 sources = [Path(file).relative_to(Path(name).parent) for file in files.values()]
                 with self._new_file(name) as path:
-                    vtk.write_pvtu(path, layout, [source.as_posix() for source in sources])
+                    vtk.write_pvtu(path, first, [source.as_posix() for source in sources])
         self._staged.update([name, *files.values()])
 
     def _prepare(self) -> None:

@@ -104,7 +104,11 @@ class Comm:
 
     def offsets(self, local: int) -> NDArray[np.int64]:
         """Where each rank's share starts in a global numbering, and then the total."""
-        return np.cumsum([0, *self.allgather(local)], dtype=np.int64)
+        return np.cumsum(np.append(0, self.stack(np.array(local, np.int64))))
+
+    def stack(self, values: Array) -> Array:
+        """Every rank's, along a new first axis. They have one shape and type."""
+        return values[None]
 
     def allgather(self, value: T) -> list[T]:
         return [value]
@@ -169,6 +173,10 @@ class Comm:
         from scipy.sparse.linalg import LinearOperator
 
         return LinearOperator((own_rows, own_rows), apply, apply, dtype=float)
+
+    def in_use(self) -> AbstractContextManager[object]:
+        """A stretch of many exchanges."""
+        return nullcontext()
 
     def event(self, name: str) -> AbstractContextManager[object]:
         """A stretch of work that shows under this name in PETSc's -log_view."""

@@ -1,14 +1,13 @@
 """The copies of globally numbered nodes, and sums over them."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-
 import numpy as np
+import scipy.sparse as sp
 
 from ddmprgp.parallel.comm import Comm, closing
 from ddmprgp.parallel.directory import Directory, Homes, by_ranges
 from ddmprgp.parallel.labels import joined_labels
-from ddmprgp.parallel.star import Array, Star, as_table
+from ddmprgp.parallel.sparse import narrowed
+from ddmprgp.parallel.star import Array, as_table
 from subdomains.arrays import Floats, Ints, Mask, linked_sets, offsets_of, positions_in, sum_by
 
 _SPARSEST_TABLE = 8  # entries for each number that is asked for; a table is faster than a search
@@ -23,7 +22,7 @@ class Copies:
     def __init__(self, comm: Comm, numbers: Ints) -> None:
         self.comm, self.numbers = comm, numbers
         self.nodes, first, node_of = np.unique(numbers, return_index=True, return_inverse=True)
-        self.first, self.node_of = first.astype(np.int32), node_of
+        self.first, self.node_of = first.astype(np.int32), node_of.astype(np.int32)
         self._ranges = by_ranges(comm, self.nodes)
         # Each node's owner, and its place among that rank's nodes.
         self._owners, self._slots, self.on_border = self._find_owners()
@@ -32,33 +31,81 @@ class Copies:
         self.owned[self.first[self.owns]] = True
         # Nodes of other ranks that were asked for, ascending, with their owners and places.
         self._foreign = np.empty((0, 3), np.int64)
+
+        # Most nodes have one copy, and sums pass them by.
+        is_shared = (np.bincount(node_of, minlength=len(first)) > 1) | self.on_border
+        self._shared_nodes, self._shared = (
+            np.flatnonzero(is_shared),
+            np.flatnonzero(is_shared[node_of]),
+        )
+        self._shared_node_of = (np.cumsum(is_shared) - 1)[node_of[self._shared]]
+        entries = np.ones(len(self._shared)), (self._shared_node_of, np.arange(len(self._shared)))
+        self._adding = narrowed(sp.csr_array(entries, (len(self._shared_nodes), len(self._shared))))
+        border = np.flatnonzero(self.on_border)
+        self._border, owners = np.searchsorted(self._shared_nodes, border), self._owners[border]
+        with closing(comm.star(owners, self._slots[border], len(first))) as star:
+            places = star.fetch(np.cumsum(self.on_border) - 1).astype(np.int32)
+        self._border_roots = owners, places, len(border)
         self.multiplicity = self.sum(np.ones(len(numbers))).astype(np.int32)
 
     def sum(self, values: Floats) -> Floats:
         """For each copy, the sum over all copies of its node."""
-        return self.node_sums(values).take(self.node_of, axis=0).reshape(values.shape)
+        result, table = values.astype(float, order="C"), as_table(values)
+        totals = self._across_ranks(self._adding @ table.take(self._shared, axis=0))
+        as_table(result)[self._shared] = totals.take(self._shared_node_of, axis=0)
+        return result
 
     def node_sums(self, values: Floats) -> Floats:
         """The same as (node, column), for each of `nodes`."""
-        return self._shared(sum_by(self.node_of, as_table(values), len(self.nodes)))
+        table = as_table(values)
+        result = table.take(self.first, axis=0).astype(float, copy=False)
+        result[self._shared_nodes] = self._across_ranks(
+            self._adding @ table.take(self._shared, axis=0)
+        )
+        return result
 
     def collect(self, numbers: Ints, values: Floats) -> Floats:
         """For each copy, the sum of the values that any rank gives for its node."""
-        with self._star_of(numbers) as (star, exists):
-            totals = star.sum(as_table(values[exists]))
-        totals = self._shared(totals).take(self.node_of, axis=0)
-        return totals.reshape(len(self.numbers), *values.shape[1:])
+        owners, slots = self._located(numbers)
+        exists, result = slots >= 0, np.zeros((len(self.numbers), *values.shape[1:]))
+        slots, values = self.comm.send(owners[exists], slots[exists], values[exists])
+        nodes, places = np.unique(slots, return_inverse=True)
+        table = as_table(result)
+        table[self.first[nodes]] = sum_by(places, as_table(values), len(nodes))
+        is_given = np.zeros(len(self.nodes), bool)
+        is_given[nodes] = True
+        firsts = np.flatnonzero(is_given[self._shared_nodes])
+        totals = np.zeros((len(self._shared_nodes), table.shape[1]))
+        totals[firsts] = table[self.first[self._shared_nodes[firsts]]]
+        totals = self._across_ranks(totals)
+        reached = np.flatnonzero(
+            (np.abs(totals) @ np.ones(table.shape[1]) != 0)[self._shared_node_of]
+        )
+        table[self._shared[reached]] = totals[self._shared_node_of[reached]]
+        return result
 
     def at(self, numbers: Ints, values: Floats) -> Floats:
         """The values at these nodes, whichever ranks hold them. Copies must agree."""
         result = np.zeros((len(numbers), *values.shape[1:]))
-        with self._star_of(numbers) as (star, exists):
-            result[exists] = star.fetch(values.take(self.first, axis=0))
+        owners, slots = self._located(numbers)
+        exists = slots >= 0
+        copies = owners[exists], self._first_copies(owners[exists], slots[exists])
+        with closing(self.comm.star(*copies, len(values))) as star:
+            result[exists] = star.fetch(values)
         return result
 
     def owners(self, numbers: Ints) -> Ints:
         """The rank of each of these nodes, which makes it a Directory's homes."""
         return self._located(numbers)[0]
+
+    def addresses(self, numbers: Ints) -> Ints:
+        """(node, 3): what another rank must `learn` to reach these nodes."""
+        return np.column_stack([numbers, *self._located(numbers)])
+
+    def learn(self, addresses: Ints) -> None:
+        """Not collective."""
+        known = np.vstack([self._foreign, addresses[self._positions(addresses[:, 0]) < 0]])
+        self._foreign = known[np.unique(known[:, 0], return_index=True)[1]]
 
     def homes_of(self, parts: int) -> Homes:
         """For keys that are node · parts + a part of it, such as a component."""
@@ -81,7 +128,7 @@ class Copies:
         of_nodes = firsts[pieces[own[self.first]]]
         border, labels = self.nodes[self.on_border], of_nodes[self.on_border]
         roots = joined_labels(self.comm, border, labels, self.owners, firsts)
-        bodies = np.unique(np.concatenate(self.comm.allgather(np.unique(roots))))
+        bodies = self.comm.fold(np.unique(roots), np.union1d)
         return len(bodies), np.searchsorted(bodies, roots)[pieces[own]]
 
     def _find_owners(self) -> tuple[Ints, Ints, Mask]:
@@ -102,22 +149,16 @@ class Copies:
         on_border[border] = True
         return owners, slots, on_border
 
-    def _shared(self, totals: Floats) -> Floats:
-        """Each node's line summed over the ranks that hold it. It overwrites its argument."""
-        border = np.flatnonzero(self.on_border)
-        star = self.comm.star(self._owners[border], self._slots[border], len(self.nodes))
-        with closing(star):
-            if self.comm.size > 1:
-                totals[border] = star.fetch(star.sum(totals[border]))
+    def _across_ranks(self, totals: Floats) -> Floats:
+        """Each shared node's line, summed over the ranks that hold it. It overwrites them."""
+        if self.comm.size > 1:
+            with closing(self.comm.star(*self._border_roots)) as star:
+                totals[self._border] = star.fetch(star.sum(totals[self._border]))
         return totals
 
-    @contextmanager
-    def _star_of(self, numbers: Ints) -> Iterator[tuple[Star, Mask]]:
-        """Its leaves are those of the nodes that exist, which the mask marks."""
-        owners, slots = self._located(numbers)
-        exists = slots >= 0
-        with closing(self.comm.star(owners[exists], slots[exists], len(self.nodes))) as star:
-            yield star, exists
+    def _first_copies(self, owners: Ints, slots: Ints) -> Ints:
+        with closing(self.comm.star(owners, slots, len(self.nodes))) as star:
+            return star.fetch(self.first).astype(np.int32)
 
     def _positions(self, numbers: Ints) -> Ints:
         """Among `nodes`, or −1."""
@@ -139,8 +180,7 @@ class Copies:
             directory = Directory(self.comm, self.nodes[owned], places, self._ranges)
             found = directory.total(new, absent=-1)
             found[:, 0] = np.where(found[:, 0] < 0, self._ranges(new), found[:, 0])
-            known = np.vstack([self._foreign, np.column_stack([new, found])])
-            self._foreign = known[np.argsort(known[:, 0])]
+            self.learn(np.column_stack([new, found]))
         owners, slots = np.empty((2, len(numbers)), np.int32)
         owners[is_own], slots[is_own] = self._owners[own[is_own]], self._slots[own[is_own]]
         _, owners[~is_own], slots[~is_own] = self._foreign[

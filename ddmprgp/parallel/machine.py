@@ -1,5 +1,6 @@
 """The memory and the threads of the machine under this rank."""
 
+import hashlib
 import os
 import platform
 import sys
@@ -7,6 +8,7 @@ from contextlib import AbstractContextManager, nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 from ddmprgp.parallel.comm import Comm
@@ -22,9 +24,13 @@ def one_blas_thread() -> AbstractContextManager[object]:
 
 def memory_per_rank(comm: Comm) -> float:
     """Collective. The bytes that a rank can count on, on the most crowded machine."""
-    hosts = comm.allgather(platform.node())
-    share = _machine_memory() / hosts.count(hosts[comm.rank])
+    hosts = comm.stack(np.array(_host_number()))
+    share = _machine_memory() / np.count_nonzero(hosts == hosts[comm.rank])
     return float(comm.min(min(share, _process_limit())))
+
+
+def _host_number() -> float:
+    return float(int.from_bytes(hashlib.sha256(platform.node().encode()).digest()[:6]))
 
 
 def peak_memory_mb(comm: Comm) -> float:
@@ -42,15 +48,22 @@ def peak_memory_mb(comm: Comm) -> float:
 
 def hardware(comm: Comm) -> dict[str, Any]:
     """Collective. A machine is oversubscribed if its ranks outnumber the cores they may use."""
-    machines: dict[str, list[set[int]]] = {}
-    for host, cores in comm.allgather((platform.node(), usable_cores())):
-        machines.setdefault(host, []).append(cores)
+    machines = comm.fold({platform.node(): (1, usable_cores())}, _merged).values()
     return {
         "processor": comm.broadcast(_processor()),
         "machines": len(machines),
-        "cores": sum(len(set().union(*ranks)) for ranks in machines.values()),
-        "oversubscribed": any(len(ranks) > len(set().union(*ranks)) for ranks in machines.values()),
+        "cores": sum(len(cores) for _, cores in machines),
+        "oversubscribed": any(ranks > len(cores) for ranks, cores in machines),
     }
+
+
+def _merged(*parts: dict[str, tuple[int, set[int]]]) -> dict[str, tuple[int, set[int]]]:
+    """Each machine's ranks, and the cores that they may use."""
+    machines: dict[str, tuple[int, set[int]]] = {}
+    for host, (ranks, cores) in (item for part in parts for item in part.items()):
+        known = machines.get(host, (0, set()))
+        machines[host] = known[0] + ranks, known[1] | cores
+    return machines
 
 
 def usable_cores() -> set[int]:

@@ -3,7 +3,7 @@
 import pickle
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from functools import cache
 from typing import Any, NoReturn, Self, TypeVar
 
@@ -12,7 +12,7 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from ddmprgp.errors import InputError
-from ddmprgp.parallel.comm import Comm, Vector, agreed
+from ddmprgp.parallel.comm import Comm, Vector, agreed, closing
 from ddmprgp.parallel.launch import mpi_name, start_petsc
 from ddmprgp.parallel.petsc_star import PetscStar, sent
 from ddmprgp.parallel.star import Array, Star
@@ -46,10 +46,10 @@ class PetscComm(Comm):
         received[self.rank] = values[self.rank]
         return received
 
-    def offsets(self, local: int) -> NDArray[np.int64]:
-        counts = np.zeros(self.size + 1, np.int64)
-        self.mpi.Allgather(np.array([local], np.int64), counts[1:])
-        return np.cumsum(counts)
+    def stack(self, values: Array) -> Array:
+        result = np.empty((self.size, *values.shape), values.dtype)
+        self.mpi.Allgather(np.ascontiguousarray(values), result)
+        return result
 
     def send(self, ranks: Ints, *arrays: Array) -> list[Array]:
         if self.size == 1:
@@ -117,6 +117,10 @@ class PetscComm(Comm):
         mat.setUp()
         mat.setOption(self.PETSc.Mat.Option.SYMMETRIC, True)
         return mat
+
+    def in_use(self) -> AbstractContextManager[object]:
+        """PETSc duplicates the communicator anew whenever no object of it is left."""
+        return closing(self.star(np.empty(0, int), np.empty(0, int), 0))
 
     @contextmanager
     def event(self, name: str) -> Iterator[None]:

@@ -23,7 +23,7 @@ class PetscStar:
         self._sf.setGraph(roots, None, places.ravel())
         self._sf.setFromOptions()
 
-    def fetch(self, roots: Floats) -> Floats:
+    def fetch(self, roots: Array) -> Floats:
         return self.copy_to_leaves(roots.astype(float, copy=False))
 
     def sum(self, leaves: Floats) -> Floats:

@@ -8,14 +8,17 @@ import scipy.sparse as sp
 
 from subdomains.arrays import Ints
 
+_SPARSEST_TABLE = 8  # columns for each entry; up to there, a table is faster than sorting
+
 
 def compacted(rows: sp.csr_array) -> tuple[sp.csr_array, Ints]:
     """The rows on only the columns that they use, and those columns."""
-    if rows.shape[1] <= rows.nnz:  # a table is faster than sorting, and here no larger
-        is_used = np.zeros(rows.shape[1], bool)
-        is_used[rows.indices] = True
-        used = np.flatnonzero(is_used)
-        columns = (np.cumsum(is_used, dtype=rows.indices.dtype) - 1)[rows.indices]
+    low, high = (int(rows.indices.min()), int(rows.indices.max())) if rows.nnz else (0, 0)
+    if high - low < _SPARSEST_TABLE * rows.nnz:
+        is_used = np.zeros(high - low + 1, bool)
+        is_used[rows.indices - low] = True
+        used = np.flatnonzero(is_used) + low
+        columns = (np.cumsum(is_used, dtype=rows.indices.dtype) - 1)[rows.indices - low]
     else:
         used, columns = np.unique(rows.indices, return_inverse=True)
     shape = rows.shape[0], len(used)

@@ -13,8 +13,8 @@ Array = NDArray[Any]
 class Star(Protocol):
     """Every method is collective. Arrays have a line for each root, or for each leaf."""
 
-    def fetch(self, roots: Floats) -> Floats:
-        """Each leaf's root."""
+    def fetch(self, roots: Array) -> Floats:
+        """Each leaf's root, as floats."""
 
     def sum(self, leaves: Floats) -> Floats:
         """For each root, the sum of its leaves on all ranks."""
@@ -28,7 +28,7 @@ class LocalStar:
     def __init__(self, slots: Ints, roots: int) -> None:
         self._slots, self._roots = slots, roots
 
-    def fetch(self, roots: Floats) -> Floats:
+    def fetch(self, roots: Array) -> Floats:
         return roots[self._slots].astype(float, copy=False)
 
     def sum(self, leaves: Floats) -> Floats:

@@ -1,13 +1,14 @@
 """QR of a tall matrix whose rows are spread over the ranks (Demmel et al. 2012)."""
 
 import numpy as np
+from scipy.linalg import solve_triangular
 
 from ddmprgp.parallel.comm import Comm
 from subdomains.arrays import Floats
 
 
 def triangle(comm: Comm, rows: Floats) -> Floats:
-    """Collective. R: a few rows with the same singular values and vectors as all ranks' together."""
+    """Collective. R: a few rows with the singular values and vectors of all ranks' together."""
     if rows.shape[1] == 0:
         return rows[:0]
     return comm.fold(_r_of(rows), _r_of)
@@ -15,14 +16,15 @@ def triangle(comm: Comm, rows: Floats) -> Floats:
 
 def orthonormalised(comm: Comm, rows: Floats) -> Floats:
     """Collective. This rank's rows of Q. The columns may be dependent to within rounding error."""
-    if comm.size == 1:
+    if comm.size == 1 or rows.shape[1] == 0:
         return np.linalg.qr(rows)[0]
-    own, r = np.linalg.qr(rows)
-    parts = comm.gather(r)
-    if parts:
-        ends = np.cumsum([len(part) for part in parts])[:-1]
-        parts = np.split(np.linalg.qr(np.vstack(parts))[0], ends)
-    return own @ comm.scatter(parts)
+    for _ in range(2):  # the second mends what rounding leaves of the first
+        r = triangle(comm, rows)
+        np.fill_diagonal(
+            r, np.where(r.diagonal() == 0, np.finfo(float).eps * np.abs(r).max(), r.diagonal())
+        )
+        rows = solve_triangular(r, rows.T, trans="T").T if rows.size else rows
+    return rows
 
 
 def _r_of(*parts: Floats) -> Floats:

@@ -81,6 +81,8 @@ def nodal_state(
 
 def inspect(model: Model, state: NodalState, largest: float) -> list[Inspection | None]:
     """Collective. For each contact; None where this rank does not have its surfaces."""
+    if not any(contact.has_geometry for contact in model.contacts):
+        return [None] * len(model.contacts)
     fields = [state.displacement, state.increment, state.forces, 1.0 * state.held, state.stiffness]
     result: list[Inspection | None] = []
     at_contacts = on_surfaces(model, fields)

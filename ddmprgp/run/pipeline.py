@@ -102,6 +102,7 @@ def run_case(
     """Collective."""
     with ExitStack() as stack:
         stack.enter_context(one_blas_thread())
+        stack.enter_context(comm.in_use())
         phases = Phases(comm)
         progress = Progress(stream if comm.rank == 0 else None, case.solver.rtol)
         stack.callback(progress.close)

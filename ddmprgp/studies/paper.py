@@ -19,7 +19,8 @@ from subdomains.fem.loads import nodal_volumes
 from subdomains.fem.materials import Membrane
 from subdomains.fem.physics import Physics
 from subdomains.fem.stiffness import stiffness
-from subdomains.mesh.box import Box, grid_of_bricks, torn_box
+from subdomains.mesh.box import Box, torn_box
+from subdomains.mesh.tiling import Grid
 
 TABLE_1 = {
     0.2: (545, 871),
@@ -49,7 +50,7 @@ _FLOOR = -0.1  # the height of the obstacle under the paper's membrane
 def membrane_problem(cells: int = 100) -> tuple[sp.csr_array, Floats, Ints]:
     """A and b of the quarter membrane, undecomposed and unscaled, and the node of each unknown."""
     box = Box((1, 1), (cells, cells), "tri3")
-    torn = torn_box(box, grid_of_bricks(box.cells, (1, 1)), np.array([0]))
+    torn = torn_box(box, Grid.whole(box, (1, 1)).bricks())
     mesh, ones = torn.mesh, np.ones(torn.mesh.cell_count)
     free = np.flatnonzero(mesh.points.all(1))
     A = sp.csr_array(stiffness(mesh, Physics.MEMBRANE, [Membrane(tension=1)]))[free][:, free]

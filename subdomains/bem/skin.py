@@ -8,6 +8,7 @@ import numpy as np
 from subdomains.arrays import Floats, Ints, Mask
 from subdomains.mesh.box import Box, Bricks, side_by_side
 from subdomains.mesh.mesh import Block, Group, Mesh
+from subdomains.mesh.tiling import Tiling
 from subdomains.mesh.torn import TornMesh
 
 Slants = tuple[tuple[bool, ...], ...]  # for each axis, a flag for each layer of cells
@@ -26,14 +27,14 @@ class Skin(Mesh):
         return [(own, np.arange(len(faces)))] if len(faces) else []
 
 
-def torn_skins(box: Box, bricks: Bricks, chosen: Ints) -> TornMesh:
-    """The chosen bricks' surfaces. Where two touch, they match triangle for triangle."""
-    slants = [_slants(bricks, axis) for axis in range(3)]
+def torn_skins(box: Box, tiling: Tiling, bricks: Bricks) -> TornMesh:
+    """The surfaces of some of its bricks. Where two touch, they match triangle for triangle."""
+    slants = [_slants(tiling.cuts(axis), cells) for axis, cells in enumerate(box.cells)]
     patterns = [
         _pattern(tuple(tuple(s[a:b]) for s, a, b in zip(slants, start, start + count, strict=True)))
-        for start, count in zip(bricks.starts[chosen], bricks.counts[chosen], strict=True)
+        for start, count in zip(bricks.starts, bricks.counts, strict=True)
     ]
-    return side_by_side(box, bricks, chosen, patterns, Skin, _face_group)
+    return side_by_side(box, bricks, patterns, Skin, _face_group)
 
 
 def triangle_count(counts: Floats) -> Floats:
@@ -41,20 +42,15 @@ def triangle_count(counts: Floats) -> Floats:
     return 4 * (counts * np.roll(counts, 1, -1)).sum(-1)
 
 
-def _slants(bricks: Bricks, axis: int) -> list[bool]:
+def _slants(cuts: list[int] | None, cells: int) -> list[bool]:
     """Flags that change in the middle of each brick, so that its halves are mirror images.
 
     Bricks that are staggered along the axis have no common middle, and all get the same flag.
     """
-    starts = bricks.starts[:, axis]
-    stops = starts + bricks.counts[:, axis]
-    cuts = np.union1d(starts, stops)
-    if (cuts[np.searchsorted(cuts, starts) + 1] != stops).any():
-        return [False] * cuts[-1]
+    if cuts is None:
+        return [False] * cells
     return [
-        2 * layer < stop - start
-        for start, stop in pairwise(cuts.tolist())
-        for layer in range(stop - start)
+        2 * layer < stop - start for start, stop in pairwise(cuts) for layer in range(stop - start)
     ]
 
 

@@ -24,8 +24,6 @@ def nodal_areas(mesh: Mesh, faces: Ints) -> tuple[Floats, Floats]:
     for block in mesh.face_blocks(faces):
         rule, nodes = block.element.fine_rule, block.nodes.ravel()
         at_points = area_vectors(rule, mesh.points[block.nodes])
-        areas += sum_by(
-            nodes, (np.linalg.norm(at_points, axis=2) @ rule.values).ravel(), len(areas)
-        )
-        vectors += sum_by(nodes, (rule.values.T @ at_points).reshape(len(nodes), -1), len(areas))
+        np.add.at(areas, nodes, (np.linalg.norm(at_points, axis=2) @ rule.values).ravel())
+        np.add.at(vectors, nodes, (rule.values.T @ at_points).reshape(len(nodes), -1))
     return areas, vectors

@@ -7,14 +7,11 @@ from math import prod
 
 import numpy as np
 
-from subdomains.arrays import Floats, Ints, Mask, offsets_of
+from subdomains.arrays import Floats, Ints, Mask, offsets_of, ranges
 from subdomains.fem.elements import ELEMENTS, Element
 from subdomains.mesh.built_in import BOUNDARY
 from subdomains.mesh.mesh import Block, Group, Mesh
 from subdomains.mesh.torn import TornMesh
-
-# A grid's bricks are alike and share factors, which is worth this many times the surface of cubes.
-_COMPACT = 1.5
 
 
 @dataclass(frozen=True)
@@ -40,96 +37,62 @@ class Box:
 
 @dataclass(frozen=True)
 class Bricks:
-    """The subdomains of a box, as ranges of cells along each axis."""
+    """Some subdomains of a box, as ranges of cells along each axis."""
 
     starts: Ints  # (subdomain, axis)
     counts: Ints  # (subdomain, axis)
+    numbers: Ints  # ascending
 
     def centres(self, box: Box) -> Floats:
         return (self.starts + self.counts / 2) * box.size / box.cells
 
-
-def grid_of_bricks(cells: tuple[int, ...], grid: tuple[int, ...]) -> Bricks:
-    """Numbered with the longest axis slowest, which keeps the coarse matrix's band narrow."""
-    cuts = [np.arange(parts + 1) * count // parts for count, parts in zip(cells, grid, strict=True)]
-    indices = np.array(np.unravel_index(np.argsort(_numbering(grid), axis=None), grid))
-    starts = np.stack([cut[index] for cut, index in zip(cuts, indices, strict=True)], 1)
-    stops = np.stack([cut[index + 1] for cut, index in zip(cuts, indices, strict=True)], 1)
-    return Bricks(starts, stops - starts)
+    def only(self, chosen: Mask) -> "Bricks":
+        return Bricks(self.starts[chosen], self.counts[chosen], self.numbers[chosen])
 
 
-def count_of_bricks(box: Box, count: int) -> Bricks:
-    """Exactly this many: a grid if one with compact bricks exists, else by repeated halving."""
-
-    def surface(grid: tuple[int, ...]) -> float:
-        return float(np.sum(np.divide(grid, box.size)))
-
-    grids = _factorisations(count, box.cells)
-    ideal = len(box.size) * (count / prod(box.size)) ** (1 / len(box.size))
-    best = min(grids, key=surface, default=None)
-    if best is not None and surface(best) <= _COMPACT * ideal:
-        return grid_of_bricks(box.cells, best)
-    pending, done = [(np.zeros(len(box.cells), int), np.array(box.cells), count)], []
-    while pending:
-        start, cells, parts = pending.pop()
-        if parts == 1:
-            done.append((start, cells))
-            continue
-        axis = np.argmax(np.where(cells > 1, cells * box.spacing, 0))
-        near, far, shift = cells.copy(), cells.copy(), np.zeros_like(start)
-        near[axis] = shift[axis] = max(round(cells[axis] * (parts // 2) / parts), 1)
-        far[axis] -= near[axis]
-        share = int(np.clip(parts // 2, parts - far.prod(), near.prod()))
-        pending += [(start + shift, far, parts - share), (start, near, share)]
-    starts, counts = zip(*done, strict=True)
-    return Bricks(np.array(starts), np.array(counts))
-
-
-def torn_box(box: Box, bricks: Bricks, chosen: Ints) -> TornMesh:
-    patterns = [_pattern(ELEMENTS[box.element], tuple(counts)) for counts in bricks.counts[chosen]]
-    return side_by_side(box, bricks, chosen, patterns, Mesh, _face_group)
+def torn_box(box: Box, bricks: Bricks) -> TornMesh:
+    patterns = [_pattern(ELEMENTS[box.element], tuple(counts)) for counts in bricks.counts]
+    return side_by_side(box, bricks, patterns, Mesh, _face_group)
 
 
 def side_by_side(
     box: Box,
     bricks: Bricks,
-    chosen: Ints,
     patterns: list[tuple[Ints, Ints]],
     kind: type[Mesh],
     face_group: Callable[[Block, Mask], Group],
 ) -> TornMesh:
-    """The chosen bricks in their places. A pattern is the lattice points and the cells of one."""
+    """The bricks in their places. A pattern is the lattice points and the cells of one."""
     element, axes = ELEMENTS[box.element], len(box.cells)
     node_offsets = offsets_of([len(lattice) for lattice, _ in patterns])
-    lattice = np.concatenate(
-        [np.empty((0, axes), np.int64)]
-        + [
-            pattern[0] + start
-            for pattern, start in zip(patterns, bricks.starts[chosen], strict=True)
-        ]
-    )
-    cells = np.concatenate(
-        [np.empty((0, element.corners), np.int64)]
-        + [pattern[1] + first for pattern, first in zip(patterns, node_offsets, strict=False)]
-    )
-    block = Block(element, cells)
+    cell_offsets = offsets_of([len(cells) for _, cells in patterns])
+    points, numbers = np.empty((node_offsets[-1], axes)), np.empty(node_offsets[-1], np.int64)
+    cells = np.empty((cell_offsets[-1], element.corners), np.int64)
+    strides = np.cumprod([1, *(count + 1 for count in box.cells[:-1])])
+    for index, ((arms, own), start) in enumerate(zip(patterns, bricks.starts, strict=True)):
+        lattice, nodes = arms + start, slice(*node_offsets[index : index + 2])
+        points[nodes], numbers[nodes] = lattice / box.cells * box.size, lattice @ strides
+        np.add(own, nodes.start, out=cells[cell_offsets[index] : cell_offsets[index + 1]])
+
+    def side(axis: int, end: int) -> Group:
+        outermost = (bricks.starts + end * bricks.counts)[:, axis] == end * box.cells[axis]
+        near = ranges(cell_offsets[:-1][outermost], np.diff(cell_offsets)[outermost])
+        group = face_group(Block(element, cells[near]), points[:, axis] == end * box.size[axis])
+        group.faces[:, 0] = near[group.faces[:, 0]]
+        return group
+
     groups = {
-        f"{'xyz'[axis]}{end}": face_group(block, lattice[:, axis] == level)
+        f"{'xyz'[axis]}{name}": side(axis, end)
         for axis in range(axes)
-        for end, level in (("min", 0), ("max", box.cells[axis]))
+        for end, name in enumerate(("min", "max"))
     }
     sides = groups.values()
     groups[BOUNDARY] = Group(
         np.unique(np.concatenate([side.nodes for side in sides])),
         faces=np.concatenate([side.faces for side in sides]),
     )
-    return TornMesh(
-        kind(lattice / box.cells * box.size, (block,), groups),
-        np.ravel_multi_index(tuple(lattice.T), [count + 1 for count in box.cells], order="F"),
-        chosen,
-        node_offsets,
-        offsets_of([len(pattern[1]) for pattern in patterns])[None],
-    )
+    mesh = kind(points, (Block(element, cells),), groups)
+    return TornMesh(mesh, numbers, bricks.numbers, node_offsets, cell_offsets[None])
 
 
 def _numbering(shape: tuple[int, ...]) -> Ints:
@@ -157,10 +120,3 @@ def _face_group(block: Block, on_face: Mask) -> Group:
     sides = np.array(block.element.cell.sides)
     found, side = np.nonzero(flags[near][:, sides].all(2))
     return Group(np.flatnonzero(on_face), faces=np.stack([near[found], side], 1))
-
-
-def _factorisations(count: int, limits: tuple[int, ...]) -> list[tuple[int, ...]]:
-    if len(limits) == 1:
-        return [(count,)] if count <= limits[0] else []
-    firsts = (first for first in range(1, min(count, limits[0]) + 1) if count % first == 0)
-    return [(f, *rest) for f in firsts for rest in _factorisations(count // f, limits[1:])]

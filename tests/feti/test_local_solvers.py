@@ -11,13 +11,14 @@ from subdomains.arrays import unknowns_of
 from subdomains.fem.materials import Isotropic
 from subdomains.fem.physics import Physics
 from subdomains.fem.stiffness import rigid_modes, stiffness
-from subdomains.mesh.box import Box, grid_of_bricks, torn_box
+from subdomains.mesh.box import Box, torn_box
+from subdomains.mesh.tiling import Grid
 
 
 @pytest.mark.parametrize("kind", [Sparse, Factored, Explicit])
 def test_schur_complement_and_its_generalised_inverse(comm, kind):
     box = Box((1, 2, 1.5), (3, 4, 3), "hex8")
-    mesh = torn_box(box, grid_of_bricks(box.cells, (1, 1, 1)), np.array([0])).mesh
+    mesh = torn_box(box, Grid.whole(box, (1, 1, 1)).bricks()).mesh
     rng = np.random.default_rng(1)
     materials = [Isotropic(young, 0.3) for young in rng.uniform(1, 9, 36)]
     K = stiffness(mesh, Physics.ELASTICITY, materials, np.arange(36))
@@ -51,7 +52,7 @@ def test_schur_complement_and_its_generalised_inverse(comm, kind):
 @pytest.mark.parametrize(("jump", "is_single"), [(1, True), (1e6, False)])
 def test_single_precision_is_refined_and_used_only_where_it_is_safe(kind, jump, is_single):
     box = Box((1, 1, 1), (5, 5, 5), "hex8")
-    mesh = torn_box(box, grid_of_bricks(box.cells, (1, 1, 1)), np.array([0])).mesh
+    mesh = torn_box(box, Grid.whole(box, (1, 1, 1)).bricks()).mesh
     materials = [Isotropic(1, 0.3), Isotropic(jump, 0.3)]
     K = stiffness(mesh, Physics.ELASTICITY, materials, np.where(np.arange(125) == 62, 1, 0))
     outer = np.flatnonzero(np.isin(mesh.points, [0, 1]).any(1).repeat(3))

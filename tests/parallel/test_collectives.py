@@ -48,3 +48,32 @@ def test_copies_are_summed_and_owned_once(comm):
     owned = np.concatenate(comm.allgather(numbers[copies.owned]))
     assert sorted(owned) == np.flatnonzero(counts).tolist()
     np.testing.assert_array_equal(copies.at(held[0], numbers * 2.0), held[0] * 2)
+
+
+def test_lines_arrive_whole_and_in_the_order_of_their_sources(comm):
+    def lines(rank):
+        rng, count = np.random.default_rng(rank), 9 * (rank != 1)
+        names = rng.integers(-(2**63), 2**63, count) if count else np.empty(0, np.int32)
+        return (
+            rng.integers(0, comm.size, count),
+            names,
+            rng.random((count, 2, 2)),
+            rng.random(count) > 0.5,
+        )
+
+    ranks, *everything = map(np.concatenate, zip(*map(lines, range(comm.size)), strict=True))
+    for received, sent in zip(comm.send(*lines(comm.rank)), everything, strict=True):
+        np.testing.assert_array_equal(received, sent[ranks == comm.rank], strict=True)
+
+
+def test_a_share_may_be_longer_than_a_message(comm, monkeypatch):
+    monkeypatch.setattr("ddmprgp.parallel.petsc._LONGEST_MESSAGE", 1000)
+    share = comm.hand_out((lambda rank: np.arange(999) + rank) if comm.rank == 0 else None)
+    np.testing.assert_array_equal(share, np.arange(999) + comm.rank)
+
+
+def test_a_chain_through_all_ranks_is_one_body(comm):
+    chain, own = 2 * comm.rank + np.array([0, 1, 1, 2]), 100 + comm.rank + np.zeros(1, int)
+    subdomains = 3 * comm.rank + np.array([0, 0, 1, 1, 2])
+    count, bodies = Copies(comm, np.append(chain, own)).connected(subdomains)
+    assert (count, bodies.tolist()) == (1 + comm.size, [0, 0, 0, 0, 1 + comm.rank])

@@ -130,7 +130,7 @@ def test_units_do_not_matter(comm, length, stress):
 @pytest.mark.parametrize("cells", [[45, 45, 45], [200, 200, 1], [5000, 1, 1], [1, 1, 1]])
 def test_chosen_subdomains_have_small_surfaces(comm, cells):
     case = read_case(bem(block(mesh=box(cells, cells), decomposition={})))
-    assert triangle_count(choose_bricks(comm, case, case.mesh).counts).max() < 1600
+    assert triangle_count(choose_bricks(comm, case, case.mesh).bricks().counts).max() < 1600
 
 
 REFUSED = {

@@ -1,5 +1,6 @@
 """Contact between deformable bodies, against states of uniform stress and other closed forms."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ from mesh_files import with_file
 
 import ddmprgp
 from subdomains.mesh.mesh import Group
+from subdomains.mesh.shares import Dealer
 
 pytestmark = pytest.mark.odd_ranks
 
@@ -319,3 +321,24 @@ def test_the_cylinder_on_a_block_of_eight_cells_is_in_equilibrium(comm):
     assert force[0] > 0
     assert below["force"] == pytest.approx(force, abs=1e-4 * force[0])
     assert np.negative(above["force"]) == pytest.approx(force, abs=1e-4 * force[0])
+
+
+def test_nothing_is_as_long_as_the_node_numbers(solve_mesh, monkeypatch):
+    """With numbers as high as 10,000 ranks have, an array over them all would take terabytes."""
+    share = Dealer.share
+
+    def spread_out(dealer, rank):
+        own = share(dealer, rank)
+        return replace(own, numbers=own.numbers * 10**9)
+
+    monkeypatch.setattr(Dealer, "share", spread_out)
+    mesh = together(upper=body("hex8", [4, 4, 2], [0, 0, 1], [1, 1, 2]), lower=body("tet10", 2))
+    case = {
+        "material": [{"young": 1000, "poisson": 0}],
+        "support": [{"on": "lower_zmin", "displacement": [0, 0, 0]}],
+        "load": [{"on": "upper_zmax", "pressure": 2}],
+        "contact": [{"between": ["upper_zmin", "lower_zmax"], "friction": {"coulomb": 0.2}}],
+    }
+    summary, fields = solve_mesh(case, mesh)
+    assert fields["node"].max() > 10**11
+    assert summary["displacement"]["min"][2] == pytest.approx(-0.004, rel=1e-4)

@@ -101,7 +101,11 @@ def test_a_point_that_does_not_converge_gets_no_efficiency(tmp_path, words, stat
     [
         ((CUBE, "--ranks", "1,0"), None, "expected counts"),
         ((CUBE, "--ranks", 1, "--subdomains", 10**6), None, "more subdomains than cells"),
-        ((EXAMPLES / "padded_arm.toml", "--ranks", "4,1", "--weak"), None, "cannot coarsen a mesh file"),
+        (
+            (EXAMPLES / "padded_arm.toml", "--ranks", "4,1", "--weak"),
+            None,
+            "cannot coarsen a mesh file",
+        ),
         ((CUBE, "--ranks", 1), 2, "without mpirun"),
     ],
 )

@@ -15,7 +15,8 @@ from subdomains.fem.materials import Isotropic
 from subdomains.fem.physics import Physics
 from subdomains.fem.quadrature import gauss_rule
 from subdomains.fem.stiffness import rigid_modes
-from subdomains.mesh.box import Box, count_of_bricks, grid_of_bricks
+from subdomains.mesh.box import Box
+from subdomains.mesh.tiling import tiling_of
 
 YOUNG, POISSON, LAME, SHEAR = 5.2, 0.3, 3.0, 2.0
 SLOPE = np.array([[0.3, -1.1, 0.5], [0.7, 0.9, -0.2], [-0.4, 0.6, 1.3]])
@@ -24,7 +25,7 @@ VOIGT = [0, 1, 2, 0, 1, 0], [0, 1, 2, 1, 2, 2]
 
 def skin(size, cells):
     box = Box(tuple(size), tuple(cells), "tri3")
-    mesh = torn_skins(box, grid_of_bricks(box.cells, (1, 1, 1)), np.arange(1)).mesh
+    mesh = torn_skins(box, tiling_of(box, 1), tiling_of(box, 1).bricks()).mesh
     return mesh, box.spacing, Triangles(mesh.points, mesh.blocks[0].nodes)
 
 
@@ -174,8 +175,9 @@ def triangles_of(corners):
 @pytest.mark.parametrize("count", [1, 7, 11, 12])
 def test_touching_bricks_match_triangle_for_triangle(count):
     box = Box((7, 6, 5), (7, 6, 5), "tri3")
-    bricks = count_of_bricks(box, count)
-    mesh = torn_skins(box, bricks, np.arange(count)).mesh
+    tiling = tiling_of(box, count)
+    bricks = tiling.bricks()
+    mesh = torn_skins(box, tiling, bricks).mesh
     assert mesh.cell_count == triangle_count(bricks.counts).sum()
     uses = Counter(triangles_of(mesh.points[mesh.blocks[0].nodes]).values())
     assert uses[1] == triangle_count(np.array(box.cells))

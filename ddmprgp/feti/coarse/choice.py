@@ -6,16 +6,17 @@ import scipy.sparse as sp
 from ddmprgp.constraints.matrix import ConstraintMatrix
 from ddmprgp.feti.coarse.clusters import Clusters, count_neighbours
 from ddmprgp.feti.coarse.one_level import OneLevel
-from ddmprgp.feti.coarse.space import CoarseSpace, Layout, times_modes
+from ddmprgp.feti.coarse.space import CoarseSpace, Layout, block_diagonal_matrix
 from ddmprgp.feti.coarse.two_level import TwoLevel
 from ddmprgp.feti.local.block_schur import BlockSchur
 from ddmprgp.feti.local.rigid_modes import RigidModes
 from ddmprgp.feti.options import Clustering, FetiOptions
-from ddmprgp.parallel.comm import Comm
+from ddmprgp.parallel.comm import Comm, closing
 
 # Subdomains from which a second level pays. The factor of a sheet or a plane model stays small for
 # longer, and there clusters cost more steps; but no whole factor suits many ranks.
 _MANY_IN_BULK, _MANY_IN_SHEETS, _MANY_RANKS = 1500, 30_000, 16
+_MOST_CLUSTERS = 2000  # beyond, they grow instead, until each rank has one
 _NEIGHBOURS_IN_BULK = 10  # a subdomain has 15 to 26 there, and 6 to 8 in a sheet
 
 
@@ -27,9 +28,11 @@ def coarse_space(
     layout = Layout(B.contact, B.friction, tangents)
     first = int(comm.offsets(R.shape[0])[comm.rank])
     if not _wants_clusters(comm, B.gluing_rows.rows, first, R, options):
-        Gt = times_modes(comm, B.matrix, R, np.arange(R.shape[0]))
+        with closing(block_diagonal_matrix(comm, R.rows(np.arange(R.shape[0])))) as modes:
+            Gt = B.matrix.times(modes)
         return OneLevel(comm, Gt, R.numbers.repeat(R.widths), layout, options.coarse)
-    clusters = Clusters(B.gluing_rows.rows, first, R, options.cluster_size)
+    size = max(options.cluster_size, comm.count(len(R.numbers)) // _MOST_CLUSTERS)
+    clusters = Clusters(B.gluing_rows.rows, first, R, size)
     return TwoLevel(comm, B, R, clusters, layout, options.coarse)
 
 

@@ -13,11 +13,11 @@ from subdomains.mesh.partition import graph_parts, has_metis
 # Of the singular values of a link between two subdomains, over their size. Under the first, it is a
 # hinge. The second falls with the root of a jump in stiffness, and rubber must not join two steels.
 _FIRM, _STRONG = 1e-7, 0.02
-_WIDEST = 36  # links across a cluster, which bounds those in sheets and beams. 10³ bricks have 27
+_WIDEST = 3.6  # links across a cluster, over the edge of a cube of its size. It bounds sheets too
 _OVERSIZE = 1.5  # METIS allows itself 30%
 _BATCH = 200_000  # rows of Gᵀ that are formed at a time
 _FACTORED_TOGETHER = 500  # subdomains; more take large work arrays, and fewer take many calls
-_CANCELLED = 1e-15  # an entry of GGᵀ that is rounding error, as most are on bricks
+_CANCELLED = 1e-14  # an entry of GGᵀ that is rounding error, as most are on bricks
 _ROUNDING = 1e-11  # what a rigid motion leaves on a gluing row
 
 
@@ -32,14 +32,19 @@ class Clusters:
         members = np.arange(len(R.widths), dtype=np.int32)
         member_of = members.repeat(R.widths)  # of each amplitude
         own, rows = _own_rows(gluing, first, R.shape[0])
-        pairs = _gram(rows[np.diff(rows.indptr) == 2], R)
+        is_pair = np.diff(rows.indptr) == 2
+        pairs = _gram(rows[is_pair], R)
         count, cluster_of = _divided(_firm_links(pairs, member_of, R.widths), size)
         labels = cluster_of.repeat(R.heights)[rows.indices]
         lowest, highest = (
             way.reduceat(labels, rows.indptr[:-1]) for way in (np.minimum, np.maximum)
         )
-        inner, rows = own[lowest == highest], rows[lowest == highest]
-        self.A0 = _gram(rows, R)
+        is_inner = lowest == highest
+        # Most inner rows are pairs, whose part is at hand.
+        self.A0 = _cleaned(
+            pairs - _gram(rows[is_pair & ~is_inner], R) + _gram(rows[is_inner & ~is_pair], R)
+        )
+        inner, rows = own[is_inner], rows[is_inner]
 
         # Holding one member of each cluster still makes A₀ definite.
         anchors = np.unique(cluster_of, return_index=True)[1]
@@ -115,9 +120,13 @@ def _gram(rows: sp.csr_array, R: RigidModes) -> sp.csr_array:
         narrow, columns = compacted(rows[start : start + _BATCH])
         Gt = narrow @ R.rows(columns)
         total = total + sp.csr_array(Gt.T) @ Gt
-    total.data[np.abs(total.data) < _CANCELLED] = 0
-    total.eliminate_zeros()
-    return narrowed(total)
+    return _cleaned(total)
+
+
+def _cleaned(gram: sp.csr_array) -> sp.csr_array:
+    gram.data[np.abs(gram.data) < _CANCELLED] = 0
+    gram.eliminate_zeros()
+    return narrowed(gram)
 
 
 def _firm_links(pairs: sp.csr_array, member_of: Ints, modes: Ints) -> sp.csr_array:
@@ -141,7 +150,9 @@ def _divided(links: sp.csr_array, size: int) -> tuple[int, Ints]:
     for limit in (size, _OVERSIZE * size, _OVERSIZE * size):
         count, parts = connected_components(links, directed=False)
         sizes, widths = np.bincount(parts), _widths(links, parts)
-        wanted = np.ceil(np.maximum(sizes / limit, widths / _WIDEST)).astype(int)
+        wanted = np.ceil(np.maximum(sizes / limit, widths / (_WIDEST * size ** (1 / 3)))).astype(
+            int
+        )
         pieces = np.zeros(len(parts), np.int64)
         for part in np.flatnonzero(wanted > 1):
             members = np.flatnonzero(parts == part)

@@ -21,6 +21,8 @@ CoarseSolver = Callable[[Vector], Vector]  # on each rank's part
 
 _MEMORY_SHARE = 0.1  # of a rank's, that its copy of the factor may take
 _FEWEST_SHARING = 4  # ranks; on two, sharing saves no memory
+# Ranks, and unknowns from which the top of the factor takes each of them longer than its own work.
+_CROWD, _CROWDED_UNKNOWNS = 128, 3000
 _KEPT_FACTORS = 2  # that of all rows, and that of the present face
 
 
@@ -33,9 +35,9 @@ def coarse_matrix(
         cause = "this needs mpirun, and a PETSc with MUMPS, SuperLU_DIST or MKL CPardiso"
         raise agreed(InputError(f'solver.coarse = "parallel": {cause}. Use "auto".'))
     may_share = choice is Coarse.AUTO and has_package and comm.size >= _FEWEST_SHARING
-    if choice is Coarse.PARALLEL or (
-        may_share and replicated_bytes(rows.shape[1]) > _MEMORY_SHARE * memory_per_rank(comm)
-    ):
+    is_crowded = comm.size >= _CROWD and rows.shape[1] >= _CROWDED_UNKNOWNS
+    is_large = may_share and replicated_bytes(rows.shape[1]) > _MEMORY_SHARE * memory_per_rank(comm)
+    if choice is Coarse.PARALLEL or is_large or (may_share and is_crowded):
         return Distributed(comm, rows)
     return Replicated(comm, rows, subdomains, changes)
 

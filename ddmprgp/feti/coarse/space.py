@@ -11,8 +11,9 @@ from ddmprgp.feti.local.rigid_modes import RigidModes
 from ddmprgp.feti.slip_state import SlipState
 from ddmprgp.parallel.comm import Comm, Vector, closing
 from ddmprgp.parallel.matrix import Matrix
+from ddmprgp.parallel.sparse import compacted
 from ddmprgp.parallel.tall import triangle
-from subdomains.arrays import Floats, Ints, Mask, offsets_of
+from subdomains.arrays import Floats, Mask
 
 UNRESISTED = 1e-9  # ‖Gᵀz‖ / ‖z‖ below which nothing holds the rigid motion z
 
@@ -73,16 +74,30 @@ class CoarseSpace(ABC):
         return null_space(triangle(self.comm, np.vstack([self.closing, self.sliding]))).shape[1]
 
 
-def times_modes(comm: Comm, rows: Matrix, R: RigidModes, used: Ints) -> Matrix:
-    """Collective. Rows of B as rows of Gᵀ = BR. Of this rank's columns, they use only these."""
-    own, offsets = R.rows(used), comm.offsets(R.shape[1])
-    lengths = np.zeros(R.shape[0], np.int32)
-    lengths[used] = np.diff(own.indptr)
-    entries = own.data, own.indices + offsets[comm.rank], offsets_of(lengths)
-    with closing(
-        comm.matrix(sp.csr_array(entries, (R.shape[0], offsets[-1])), R.shape[1])
-    ) as modes:
-        return rows.times(modes)
+def times_modes(comm: Comm, rows: sp.csr_array, R: RigidModes) -> Matrix:
+    """Collective. Rows of B as rows of Gᵀ = BR. Only the rows of R that they use are formed."""
+    narrow, columns = compacted(rows)
+    firsts = comm.offsets(R.shape[0])
+    owners = np.searchsorted(firsts, columns, "right") - 1
+    with closing(comm.star(owners, columns - firsts[owners], R.shape[0])) as star:
+        is_used = star.sum(np.ones(len(columns))) > 0
+        offsets = comm.offsets(int(is_used.sum()))
+        columns = star.fetch(offsets[comm.rank] + np.cumsum(is_used) - 1.0).astype(np.int64)
+    entries = narrow.data, columns[narrow.indices], narrow.indptr
+    with (
+        closing(
+            comm.matrix(sp.csr_array(entries, (rows.shape[0], offsets[-1])), int(is_used.sum()))
+        ) as left,
+        closing(block_diagonal_matrix(comm, R.rows(np.flatnonzero(is_used)))) as right,
+    ):
+        return left.times(right)
+
+
+def block_diagonal_matrix(comm: Comm, own: sp.csr_array) -> Matrix:
+    """Collective. Of each rank's block."""
+    offsets = comm.offsets(own.shape[1])
+    entries = own.data, own.indices + offsets[comm.rank], own.indptr
+    return comm.matrix(sp.csr_array(entries, (own.shape[0], offsets[-1])), own.shape[1])
 
 
 def null_space(matrix: Floats, faint: float = UNRESISTED) -> Floats:

@@ -21,7 +21,7 @@ from ddmprgp.feti.coarse.face import Face
 from ddmprgp.feti.coarse.one_level import LeastBalance, OneLevel
 from ddmprgp.feti.coarse.smoother import Smoother
 from ddmprgp.feti.coarse.solvers import summed_rows
-from ddmprgp.feti.coarse.space import CoarseSpace, Layout, times_modes
+from ddmprgp.feti.coarse.space import CoarseSpace, Layout, block_diagonal_matrix, times_modes
 from ddmprgp.feti.local.rigid_modes import RigidModes
 from ddmprgp.feti.options import Coarse
 from ddmprgp.feti.slip_state import SlipState, block_diagonal
@@ -109,19 +109,12 @@ class TwoLevel(CoarseSpace):
         """Gᵀ for these gluing rows, and all rows of other kinds."""
         B, gluing = self._B, self._B.gluing_rows.rows
         rows = sp.csr_array(sp.vstack([gluing[glued], B.rows(gluing.shape[0])], "csr"))
-        with closing(self.comm.matrix(abs(rows), B.own_columns)) as pattern:
-            used = np.flatnonzero(pattern.apply_transpose(np.ones(rows.shape[0])))
-        with closing(self.comm.matrix(rows, B.own_columns)) as matrix:
-            return times_modes(self.comm, matrix, self._R, used)
+        return times_modes(self.comm, rows, self._R)
 
     def _level_above(self, moved: Matrix, glued: int, choice: Coarse) -> OneLevel:
         """Its Gᵀ is GᵀZ, on the rows that Z moves. So many of those are gluing rows."""
         comm, clusters, Z = self.comm, self.own_clusters, self.own_clusters.Z
-        offsets = comm.offsets(Z.shape[1])
-        entries = Z.data, Z.indices + offsets[comm.rank], Z.indptr
-        with closing(
-            comm.matrix(sp.csr_array(entries, (Z.shape[0], offsets[-1])), Z.shape[1])
-        ) as motions:
+        with closing(block_diagonal_matrix(comm, Z)) as motions:
             Gt = moved.times(motions)
         layout = self._layout.without(len(clusters.is_inner) - glued)
         numbers = comm.offsets(clusters.count)[comm.rank] + np.arange(clusters.count)

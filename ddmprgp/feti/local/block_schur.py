@@ -177,12 +177,12 @@ class BlockSchur:
         return forces
 
     def _map(self, apply: Callable[[LocalSolver, Floats], Floats], vector: Vector) -> Vector:
-        unit = _unit(vector)
-        result = vector / unit
+        result = np.empty(len(vector))
         for family in self._families:
-            part = family.columns(result)
-            part[:] = apply(family.local, part)
-        result *= unit
+            part = family.columns(vector)
+            unit = _unit(part)
+            scaled = np.divide(part, unit, out=np.empty_like(part, family.local.precision))
+            np.multiply(apply(family.local, scaled), unit, out=family.columns(result), dtype=float)
         return result
 
     def _put(self, whole: Floats, family: _Family, columns: Floats) -> None:

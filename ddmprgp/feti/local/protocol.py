@@ -18,6 +18,10 @@ class LocalSolver(Protocol):
     modes: Floats  # (unknown, mode): R, a basis of the kernel of K
     kernel: Floats  # (interface unknown, mode): the same on the interface
 
+    @property
+    def precision(self) -> type:
+        """That in which `flexibility` and `stiffness` work. They take any."""
+
     def flexibility(self, forces: Floats) -> Floats:
         """S⁺ · forces, on the interface, for any generalised inverse."""
 

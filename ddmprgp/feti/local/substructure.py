@@ -30,6 +30,10 @@ class Substructure(ABC):
         self.modes /= np.linalg.norm(self.modes[interface], axis=0)
         self.kernel = self.modes[interface]
 
+    @property
+    def precision(self) -> type:
+        return np.float32 if self.is_single else np.float64
+
     @abstractmethod
     def flexibility(self, forces: Floats) -> Floats:
         """S⁺ · forces."""

@@ -1,7 +1,7 @@
 """Faces that carry their nodes with them, so that they can go from rank to rank."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -43,12 +43,15 @@ class Faces:
         for block, positions in mesh.located_face_blocks(faces):
             kinds[positions], nodes[positions] = elements.index(block.element), block.nodes[:, :1]
             nodes[positions, : block.nodes.shape[1]] = block.nodes
-        order = _order(kinds, numbers[nodes])
-        ids = rank << _RANK_SHIFT | np.arange(len(faces), dtype=np.int64)
-        nodes = nodes[order]
-        return cls(
-            tuple(elements), kinds[order], numbers[nodes], mesh.points[nodes], regions[order], ids
+        unordered = cls(tuple(elements), kinds, numbers[nodes], mesh.points[nodes], regions, kinds)
+        return replace(
+            unordered.ordered(), ids=rank << _RANK_SHIFT | np.arange(len(faces), dtype=np.int64)
         )
+
+    def ordered(self) -> "Faces":
+        order = np.lexsort((*self.nodes.T[2::-1], self.kinds))  # three corners tell them apart
+        parts = self.kinds, self.nodes, self.points, self.regions, self.ids
+        return Faces(self.elements, *(part[order] for part in parts))
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -94,15 +97,6 @@ class SpreadFaces:
         with closing(self.comm.star(*_places(ids), len(self.own))) as star:
             return star.sum(np.ones(len(ids)))
 
-    def faces(self, ids: Ints) -> Faces:
-        own, (width, axes) = self.own, self.own.points.shape[1:]
-        points = own.points.reshape(len(own), width * axes)
-        table = self.fetch(ids, np.column_stack([own.kinds, own.regions, own.nodes, points]))
-        whole = table[:, : 2 + width].astype(np.int64)
-        order = _order(whole[:, 0], whole[:, 2:])
-        whole, points = whole[order], table[order, 2 + width :].reshape(-1, width, axes)
-        return Faces(own.elements, whole[:, 0], whole[:, 2:], points, whole[:, 1], ids[order])
-
     def ranks_met(self, centres: Floats, frames: Floats, reaches: Floats) -> tuple[Ints, Ints]:
         """Pairs of a slanted box, as BoxTree takes it, and a rank whose faces it may meet."""
         ranks, tree = self._holders
@@ -116,10 +110,9 @@ class SpreadFaces:
 
 def rank_tree(comm: Comm, points: Floats) -> tuple[Ints, BoxTree]:
     """Collective. The ranks that have points, and a tree of the box around each one's."""
-    own = np.append(points.min(0), points.max(0)) if len(points) else np.empty(0)
-    offsets = comm.offsets(len(own))
-    boxes = comm.concatenate(own, offsets).reshape(-1, 2, points.shape[1])
-    return np.flatnonzero(np.diff(offsets)), BoxTree(boxes)
+    boxes = comm.stack(np.array([points.min(0, initial=np.inf), points.max(0, initial=-np.inf)]))
+    ranks = np.flatnonzero(np.isfinite(boxes[:, 0, 0]))
+    return ranks, BoxTree(boxes[ranks])
 
 
 def owners_of(ids: Ints) -> Ints:
@@ -128,8 +121,3 @@ def owners_of(ids: Ints) -> Ints:
 
 def _places(ids: Ints) -> tuple[Ints, Ints]:
     return owners_of(ids), ids & (1 << _RANK_SHIFT) - 1
-
-
-def _order(kinds: Ints, nodes: Ints) -> Ints:
-    # Three corners tell a face from all others but its twin in the next cell.
-    return np.lexsort((*nodes.T[2::-1], kinds))

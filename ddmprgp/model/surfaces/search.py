@@ -35,13 +35,23 @@ class SpreadSurface(SpreadFaces):
         super().__init__(copies.comm, own)
         self.copies, self.fit = copies, fit
 
-    def with_rings(self, ids: Ints, rings: int) -> Faces:
+    def faces(self, ids: Ints) -> Faces:
+        """Their nodes' addresses come along, so that no rank has to look those up."""
+        own, (width, axes) = self.own, self.own.points.shape[1:]
+        nodes, points = (
+            part.reshape(len(own), width * n) for part, n in ((self._nodes, 3), (own.points, axes))
+        )
+        table = self.fetch(ids, np.column_stack([own.kinds, own.regions, nodes, points]))
+        whole, points = table[:, : -width * axes].astype(np.int64), table[:, -width * axes :]
+        nodes = whole[:, 2:].reshape(-1, width, 3)
+        self.copies.learn(nodes.reshape(-1, 3))
+        points = points.reshape(-1, width, axes)
+        return Faces(own.elements, whole[:, 0], nodes[..., 0], points, whole[:, 1], ids).ordered()
+
+    def with_rings(self, faces: Faces, rings: int) -> Faces:
         """These faces, and so many rings of neighbours."""
-        faces, asked = self.faces(np.unique(ids)), np.empty(0, np.int64)
         for _ in range(rings):
-            new = np.setdiff1d(faces.nodes[:, :4], asked)
-            faces = self.faces(np.union1d(faces.ids, self._at_nodes.lookup(new)[1]))
-            asked = np.append(asked, new)
+            faces = self.faces(np.unique(self._at_nodes.lookup(np.unique(faces.nodes[:, :4]))[1]))
         return faces
 
     def opposite(self, faces: Faces) -> Ints:
@@ -85,6 +95,10 @@ class SpreadSurface(SpreadFaces):
         return self.comm.send(ranks, centres[boxes], frames[boxes], reaches[boxes], askers[boxes])
 
     @cached_property
+    def _nodes(self) -> Ints:
+        return self.copies.addresses(self.own.nodes.ravel())
+
+    @cached_property
     def _at_nodes(self) -> Directory:
         corners = self.own.nodes[:, :4]
         return self.copies.directory(corners.ravel(), self.own.ids.repeat(corners.shape[1]))
@@ -93,7 +107,7 @@ class SpreadSurface(SpreadFaces):
 def obstacle_meeting(side: SpreadSurface, shape: Shape) -> Meeting | None:
     """None on a rank that has none of its faces."""
     comm = side.comm
-    faces = side.own if comm.size == 1 else side.with_rings(side.own.ids, 3)
+    faces = side.own if comm.size == 1 else side.with_rings(side.own, 3)
     meeting = None
     with comm.together():
         if len(faces):
@@ -144,10 +158,12 @@ def _windows(slave: SpreadSurface, master: SpreadSurface) -> tuple[Ints, Faces, 
     """
     if slave.comm.size == 1:
         return slave.own.ids, slave.own, master.own
-    first = slave.with_rings(slave.own.ids, 1)
-    second = slave.with_rings(first.ids, 1)
-    slaves = slave.with_rings(np.append(first.ids, slave.opposite(master.own)), 2)
-    masters = master.with_rings(np.append(master.own.ids, master.opposite(second)), 2)
+    first = slave.with_rings(slave.own, 1)
+    second = slave.with_rings(first, 1)
+    slaves = slave.with_rings(slave.faces(np.union1d(first.ids, slave.opposite(master.own))), 2)
+    masters = master.with_rings(
+        master.faces(np.union1d(master.own.ids, master.opposite(second))), 2
+    )
     return second.ids, slaves, masters
 
 
@@ -186,8 +202,11 @@ class _AllRanks:
         np.minimum.at(least, pieces, ids)
         labels = least[pieces]
         patches = joined_labels(comm, ids, labels, owners_of, labels)
-        names, of_own = np.unique(patches[is_own], return_inverse=True)
-        own = names, combined_extents(of_own, extents[is_own])
-        names, totals = map(np.concatenate, zip(*comm.allgather(own), strict=True))
-        names, of_totals = np.unique(names, return_inverse=True)
-        return combined_extents(of_totals, totals)[np.searchsorted(names, patches)]
+        names, totals = comm.fold(_by_patch((patches[is_own], extents[is_own])), _by_patch)
+        return totals[np.searchsorted(names, patches)]
+
+
+def _by_patch(*parts: tuple[Ints, Floats]) -> tuple[Ints, Floats]:
+    patches, extents = map(np.concatenate, zip(*parts, strict=True))
+    names, groups = np.unique(patches, return_inverse=True)
+    return names, combined_extents(groups, extents)
