@@ -98,13 +98,18 @@ def products(folder, names):
         print(f"{name:10}{'; '.join(words)}", flush=True)
 
 
-def against_the_release(folder, names):
+def released_source(folder):
     source = folder / RELEASE
     if not source.exists():
         archive = folder / f"{RELEASE}.tar"
         subprocess.run(["git", "archive", "-o", archive, RELEASE], cwd=ROOT, check=True)
         with tarfile.open(archive) as files:
             files.extractall(source)
+    return source
+
+
+def against_the_release(folder, names):
+    source = released_source(folder)
     for name in names:
         case = written(name, 1.7, folder)
         (two, ours), (one, _), (old, theirs) = (

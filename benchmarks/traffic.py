@@ -11,7 +11,7 @@ import time
 from pathlib import Path
 
 os.environ["OMP_NUM_THREADS"] = "1"
-sys.path.append(str(Path(__file__).parents[1] / "tests"))
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
 import counting
 import numpy as np
@@ -104,16 +104,13 @@ for name, small in SMALL.items():
         ("collective messages", collective_messages),
         ("collective bytes", gathered_bytes),
     ):
-        print(
-            f"{name}: {key} on 64 ranks, modelled over counted: {predict(counts[3], 64) / counts[4][key]:.2f}"
-        )
+        ratio = predict(counts[3], 64) / counts[4][key]
+        print(f"{name}: {key} on 64 ranks, modelled over counted: {ratio:.2f}")
     alone = min(
         (ddmprgp.solve(LARGE[name](1)).summary for _ in range(2)),
         key=lambda s: s["seconds"]["total"],
     )
-    print(
-        f"{name}: one rank, {alone['sizes']}, {alone['steps']['dual_products']} products, {alone['seconds']['total']:.1f} s"
-    )
+    print(f"{name}: one rank:", alone["sizes"], alone["steps"], alone["seconds"])
     for across in (10, 22):
         parts = model(name, counts, alone, across)
         efficiency = alone["seconds"]["total"] / sum(parts.values())

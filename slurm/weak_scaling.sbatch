@@ -1,5 +1,5 @@
 #!/bin/bash
-# A weak scaling study in one allocation: a box that grows on 1, 2, 4, ... of its tasks.
+# A weak scaling study in one allocation: a model that grows on 1, 2, 4, ... of its tasks.
 #     sbatch --ntasks=64 --exclusive weak_scaling.sbatch CASE.toml [OPTIONS OF STUDY SCALING]
 # Submitted again, it runs only the points that are left. A --ranks of your own overrides these.
 #SBATCH --job-name=ddmprgp-weak

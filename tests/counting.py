@@ -32,7 +32,8 @@ def two_bodies(across, folder, refine=2, coarse=3, each=1):
 
     Each of those makes so many subdomains.
     """
-    count, below = across * coarse, 3 * coarse // 2  # the contact runs through one layer of ranks
+    count = across * coarse
+    below = min(3 * coarse // 2, count - 1)  # the contact runs through one layer of ranks
     lower = body("hex8", [count, count, below], high=[count, count, below])
     upper = body(
         "hex8",
