@@ -19,7 +19,7 @@ from mesh_files import with_file
 from ddmprgp.parallel.comm import Comm
 from ddmprgp.parallel.launcher import find_launcher, run_limited, shared_cores_environment
 
-SOLVER = {"rtol": 1e-4, "clusters": "always"}
+SOLVER = {"rtol": 1e-6, "clusters": "always"}
 
 
 def box(across, folder=None, cells=4, subdomains=4):

@@ -1,7 +1,6 @@
 """Reading and partitioning a mesh file on rank 0, and handing each rank its subdomains."""
 
 from dataclasses import replace
-from math import log
 from pathlib import Path
 from typing import cast
 
@@ -22,10 +21,11 @@ from subdomains.contact.rounding import rounding_error
 from subdomains.fem.materials import first_alike
 from subdomains.fem.physics import Physics
 from subdomains.mesh.built_in import BOUNDARY, boundary_group, side_group, side_names
+from subdomains.mesh.division import Division, planned_division
 from subdomains.mesh.loading import LoadedMesh, load_mesh
 from subdomains.mesh.mesh import Group, Mesh
 from subdomains.mesh.names import with_parts
-from subdomains.mesh.partition import Partitioner, default_count, has_metis, partition
+from subdomains.mesh.partition import Partitioner, has_metis, partition
 from subdomains.mesh.ranks import deal
 from subdomains.mesh.raw import MeshError
 from subdomains.mesh.shares import Dealer
@@ -48,24 +48,24 @@ def distribute(
     with comm.together():
         found = prepared(case, loaded, comm.size, memory) if loaded else None
     dealer, known = (found[0], found[1:]) if found else (None, None)
-    survey, levels, remarks = cast(tuple[Survey, int, list[str]], comm.broadcast(known))
+    survey, division, remarks = cast(tuple[Survey, Division, list[str]], comm.broadcast(known))
     share = comm.hand_out(dealer.share if dealer else None)
     if case.refine:
-        share, more = refined(comm, case, share, survey.fits, levels)
+        share, more = refined(comm, case, share, survey.fits, division)
         remarks += more
-    return share.torn(), OwnSurfaces.of(comm.rank, share, survey), remarks
+    return share.torn(by_use=case.refine > 0), OwnSurfaces.of(comm.rank, share, survey), remarks
 
 
 def prepared(
     case: Case, loaded: LoadedMesh, ranks: int, memory: float
-) -> tuple[Dealer, Survey, int, list[str]]:
-    """Rank 0's work on the whole mesh. Also gives the levels of `_partition`, and remarks."""
+) -> tuple[Dealer, Survey, Division, list[str]]:
+    """Rank 0's work on the whole mesh. The last are remarks on it."""
     mesh, rounding = _with_used_groups(case, loaded), rounding_error(loaded.mesh.points)
-    labels, owners, levels = _partition(case, loaded, ranks, memory)
+    labels, owners, division = _partition(case, loaded, ranks, memory)
     slaves = choose_slaves(case, mesh, loaded.topology)
     fits, marked = fitted_surfaces(case, mesh, loaded.topology, rounding)
     dealer = Dealer(mesh, marked, labels, owners, ranks)
-    return dealer, Survey(fits, slaves, rounding), levels, [*loaded.repairs, *loaded.notes]
+    return dealer, Survey(fits, slaves, rounding), division, [*loaded.repairs, *loaded.notes]
 
 
 def _read(case: Case, path: Path) -> LoadedMesh:
@@ -107,29 +107,25 @@ def _with_spellings_of(case: Case, loaded: LoadedMesh) -> LoadedMesh:
     return replace(loaded, mesh=replace(loaded.mesh, groups=groups))
 
 
-def _partition(case: Case, loaded: LoadedMesh, ranks: int, memory: float) -> tuple[Ints, Ints, int]:
-    """Each cell's subdomain and rank, and how many refinements split the subdomains too."""
-    mesh, count, levels = loaded.mesh, case.subdomains, 0
+def _partition(
+    case: Case, loaded: LoadedMesh, ranks: int, memory: float
+) -> tuple[Ints, Ints, Division]:
+    """Each cell's part and rank, and how the parts are divided once they are refined."""
+    mesh, count, division = loaded.mesh, case.subdomains, Division()
     assert not isinstance(count, tuple)
     materials = _material_numbers(case, loaded)
     if case.refine:
-        nodes = refined_node_count(mesh, case.refine)
-        refuse_large_refinement(case, mesh, nodes, ranks, memory)
-        children = 2 ** mesh.points.shape[1]
-        count = count or round(default_count(mesh, nodes, mesh.cell_count * children**case.refine))
-        levels = min(max(round(log(count / mesh.cell_count, children)), -1), case.refine)
-        if case.subdomains and count < mesh.cell_count:
-            levels = -1
-    if case.refine and levels >= 0:  # so large that each cell makes a subdomain, or several
-        labels: Ints = np.arange(mesh.cell_count)
-    else:
+        refuse_large_refinement(case, mesh, refined_node_count(mesh, case.refine), ranks, memory)
+        count, division = planned_division(mesh, case.refine, count)
+    labels: Ints = np.arange(mesh.cell_count)
+    if not case.refine or count != mesh.cell_count:
         labels = partition(mesh, loaded.topology, materials, count, case.partitioner)
     cells = np.bincount(labels)
     sizes = np.concatenate([np.full(len(b.nodes), b.nodes.shape[1]) for b in mesh.blocks])
     centres = sum_by(labels, mesh.centres(), len(cells)) / cells[:, None]
     # A dense interface operator costs the square of a size that grows like the surface.
     owners = deal(centres, np.bincount(labels, sizes) ** (4 / 3), ranks)
-    return labels, owners[labels], max(levels, 0)
+    return labels, owners[labels], division
 
 
 def _material_numbers(case: Case, loaded: LoadedMesh) -> Ints:

@@ -1,6 +1,7 @@
 """`mesh.refine`: each rank splits the cells of its own share. All is collective."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,15 +13,16 @@ from ddmprgp.parallel.copies import Copies
 from ddmprgp.parallel.directory import by_ranges
 from subdomains.arrays import Ints, Mask
 from subdomains.contact.smooth import Fit
+from subdomains.mesh.division import Division, divided
 from subdomains.mesh.mesh import Group, Mesh
 from subdomains.mesh.shares import Share
 from subdomains.mesh.splitting import Split, unique_pairs
 
 
 def refined(
-    comm: Comm, case: Case, share: Share, fits: Mapping[SurfaceKey, Fit], levels: int
+    comm: Comm, case: Case, share: Share, fits: Mapping[SurfaceKey, Fit], division: Division
 ) -> tuple[Share, list[str]]:
-    """And remarks. In the first so many levels, each child becomes a subdomain of its own."""
+    """And remarks."""
     corners = [block.nodes[:, : block.element.corners].ravel() for block in share.mesh.blocks]
     corners, off_surface = np.unique(np.concatenate(corners)), 0
     for level in range(case.refine):
@@ -37,8 +39,17 @@ def refined(
         surfaces = {key: split.marked(marked) for key, marked in share.surfaces.items()}
         shaped = [(surfaces[key], fit) for key, fit in fits.items() if key != OUTER]
         points, off_surface = rounded_off(copies, split, shaped, corners)
-        labels = split.cells(share.labels) if level < levels else share.labels.repeat(split.count)
+        labels = (
+            split.cells(share.labels)
+            if level < division.levels
+            else share.labels.repeat(split.count)
+        )
         share = Share(Mesh(points, split.mesh.blocks, groups), copies.numbers, labels, surfaces)
+    if division.density:
+        with comm.together():
+            within = divided(share, division.density, case.partitioner)
+        most = int(comm.max(within.max(initial=0))) + 1
+        share = replace(share, labels=share.labels * most + within)
 
     remarks = []
     if off_surface:
@@ -47,8 +58,8 @@ def refined(
             " they would turn flat cells inside out. A finer or better shaped mesh avoids that."
         )
     idle = comm.count(share.mesh.cell_count == 0)
-    if idle and levels:
-        remarks.append(f"{idle} rank(s) have no work, since the file has fewer cells than that.")
+    if idle and any(division):
+        remarks.append(f"{idle} rank(s) have no work, since the file has too few cells.")
     return share, remarks
 
 

@@ -32,9 +32,9 @@ class Share:
     labels: Ints  # each cell's subdomain in the whole mesh
     surfaces: dict[Any, Marked]
 
-    def torn(self) -> TornMesh:
+    def torn(self, by_use: bool) -> TornMesh:
         subdomains, labels = np.unique(self.labels, return_inverse=True)
-        torn = tear(self.mesh, labels, np.arange(len(subdomains)))
+        torn = tear(self.mesh, labels, np.arange(len(subdomains)), by_use)
         return replace(torn, numbers=self.numbers[torn.numbers], subdomains=subdomains)
 
 

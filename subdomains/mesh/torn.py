@@ -35,8 +35,12 @@ class TornMesh:
         return Mesh(self.mesh.points[first:last], tuple(blocks)), np.concatenate(cells)
 
 
-def tear(mesh: Mesh, labels: Ints, chosen: Ints) -> TornMesh:
-    """The chosen subdomains, given the subdomain of each cell."""
+def tear(mesh: Mesh, labels: Ints, chosen: Ints, by_use: bool = False) -> TornMesh:
+    """The chosen subdomains, given the subdomain of each cell.
+
+    Each one's nodes are in the order of their numbers, or by_use in that in which its cells name
+    them. The latter makes the descendants of congruent cells congruent.
+    """
     index = np.full(labels.max(initial=-1) + 1, -1)
     index[chosen] = np.arange(len(chosen))
     node_count, kept, keys, cell_offsets = len(mesh.points) or 1, [], [], []
@@ -47,7 +51,12 @@ def tear(mesh: Mesh, labels: Ints, chosen: Ints) -> TornMesh:
         kept.append(own + cells.start)
         keys.append(local[own, None] * node_count + block.nodes[own])
         cell_offsets.append(np.searchsorted(local[own], np.arange(len(chosen) + 1)))
-    copies, renumbered = np.unique(np.concatenate([k.ravel() for k in keys]), return_inverse=True)
+    used = np.concatenate([k.ravel() for k in keys])
+    copies, first, renumbered = np.unique(used, return_index=True, return_inverse=True)
+    node_offsets = np.searchsorted(copies, np.arange(len(chosen) + 1) * node_count)
+    if by_use:
+        order = np.lexsort((first, copies // node_count))
+        copies, renumbered = copies[order], np.argsort(order)[renumbered]
     parts = np.split(renumbered, np.cumsum([k.size for k in keys]))
     blocks = tuple(
         Block(block.element, part.reshape(-1, block.nodes.shape[1]))
@@ -65,7 +74,6 @@ def tear(mesh: Mesh, labels: Ints, chosen: Ints) -> TornMesh:
         return Group(nodes, cells[cells >= 0], faces[faces[:, 0] >= 0])
 
     groups = {name: torn_group(group) for name, group in mesh.groups.items()}
-    node_offsets = np.searchsorted(copies, np.arange(len(chosen) + 1) * node_count)
     torn = Mesh(mesh.points[numbers], blocks, groups)
     return TornMesh(torn, numbers, chosen, node_offsets, np.array(cell_offsets))
 

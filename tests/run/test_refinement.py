@@ -9,6 +9,10 @@ from hypothesis import strategies as st
 from mesh_files import with_file
 
 import ddmprgp
+from ddmprgp.case.read import read_case
+from ddmprgp.parallel.comm import Comm
+from ddmprgp.run.phases import Phases
+from ddmprgp.run.pipeline import assemble
 from subdomains.fem.geometry import determinants
 from subdomains.mesh.splitting import Split
 from subdomains.mesh.topology import Topology
@@ -113,6 +117,13 @@ def test_a_pipe_thinner_than_its_facets_sag_becomes_round(solve_refined, kind):
     lame = ((outer + 1) / (outer - 1) + 0.3) / 210e3
     widening = np.linalg.norm(fields["displacement"][radii < 1 + 1e-6, :2], axis=1)
     assert widening.mean() == pytest.approx(lame, rel=0.02)
+
+
+def test_the_descendants_of_congruent_cells_share_one_factor(shared_path):
+    case = with_file(cube(), body("hex8", 2, high=10), shared_path)
+    case = read_case(case, ["mesh.refine=3"])
+    model = assemble(Comm(), case, Phases(Comm()))
+    assert (len(model.subdomains), len(model.domain.families)) == (64, 1)
 
 
 def test_a_box_is_refined_too():
