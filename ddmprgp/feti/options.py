@@ -70,7 +70,7 @@ class FetiOptions:
     precision: Precision = Precision.AUTO
     coarse: Coarse = Coarse.AUTO
     clusters: Clustering = Clustering.AUTO
-    cluster_size: int = 1000  # subdomains, at most about
+    cluster_size: int = 150  # subdomains, at most about
     constraints: Rows = Rows.ORTHONORMAL
     norm_steps: int = 4  # of Lanczos; a rough ‖A‖ will do, since MPRGP corrects one that is too low
 

@@ -86,7 +86,8 @@ def test_the_products_stay_near_those_of_one_level(comm):
 
 @pytest.mark.parametrize(("layers", "is_chosen"), [(5, True), (1, False)])
 def test_they_are_chosen_for_many_subdomains_in_bulk(monkeypatch, layers, is_chosen):
-    monkeypatch.setattr(choice, "_MANY_IN_BULK", 100)
+    monkeypatch.setattr(choice, "_FEW", 100)
+    monkeypatch.setattr(choice, "_FLOPS_A_SUBDOMAIN", 1e5)
     across = 5 if is_chosen else 11
     grid = [across, across, layers]
     case = cube(subdomains=grid, rtol=1e-3)

@@ -92,15 +92,6 @@ class Clusters:
         return sp.csr_array(entries, (len(motions), firsts[-1]))
 
 
-def count_neighbours(gluing: sp.csr_array, first: int, R: RigidModes) -> Ints:
-    """For each subdomain, how many others of this rank it shares a row with."""
-    rows = _own_rows(gluing[np.diff(gluing.indptr) > 2], first, R.shape[0])[1]  # those of edges
-    members = np.arange(len(R.heights), dtype=np.int32).repeat(R.heights)[rows.indices]
-    entries = np.ones(rows.nnz, bool), members, rows.indptr
-    meets = sp.csr_array(entries, (rows.shape[0], len(R.heights)))
-    return np.diff((meets.T @ meets).indptr) - 1
-
-
 def _own_rows(rows: sp.csr_array, first: int, count: int) -> tuple[Ints, sp.csr_array]:
     """Those on this rank's columns alone, and the same with its own column numbers."""
     is_foreign = (rows.indices < first) | (rows.indices >= first + count)

@@ -32,7 +32,8 @@ from ddmprgp.qp.quadratic import add_multiple
 from subdomains.arrays import Ints, Mask
 
 # The smoother's degree. The cube in clusters of 1,000 takes 41 products with 1, 25 with 4, 19 with
-# 8 and 15 with 14. Between the limits, it costs about as much as one product with B.
+# 8 and 15 with 14. Between the limits, it costs about as much as one product with B. Wide clusters
+# need more, to reach across.
 _DEGREES, _DEGREE_A_ROW = (10, 24), 0.2
 _SOLVED, _MOST_STEPS = 1e-13, 500  # of CG with A; a few dozen are the rule
 
@@ -65,7 +66,8 @@ class TwoLevel(CoarseSpace):
         terms = [(clusters.A0, 0), (equalities, first), (changes, first)]
         self.smoother = Smoother(comm, terms, R.widths, self.A)
         rows_an_amplitude = comm.count(B.size) / max(int(offsets[-1]), 1)
-        self.degree = int(np.clip(_DEGREE_A_ROW * rows_an_amplitude, *_DEGREES))
+        width = (comm.count(len(R.numbers)) / self.clusters) ** (1 / 3)
+        self.degree = int(max(np.clip(_DEGREE_A_ROW * rows_an_amplitude, *_DEGREES), 2 * width))
         del terms, rows, equalities
 
         if comm.any(len(clusters.strained) > 0):
