@@ -17,7 +17,7 @@ from subdomains.mesh.box import Box
 from subdomains.mesh.mesh import Mesh
 from subdomains.mesh.tiling import Tiling
 
-_BYTES_PER_UNKNOWN = 450  # of a torn mesh, for everything but the factors
+_BYTES_PER_UNKNOWN = 340  # of a torn mesh, for everything but the factors
 _FACTOR_BYTES_PER_UNKNOWN = 1000  # the least that subdomains take which share no factors
 _BYTES_A_CLUSTERED_BLOCK = 1000  # for each entry of a subdomain's block of GGᵀ
 _MOST_TRIANGLES = 6000  # one brick with these is 10¹³ operations, or minutes on one core

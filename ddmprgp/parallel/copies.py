@@ -3,109 +3,77 @@
 import numpy as np
 import scipy.sparse as sp
 
+from ddmprgp.parallel.addresses import Addresses
 from ddmprgp.parallel.comm import Comm, closing
-from ddmprgp.parallel.directory import Directory, Homes, by_ranges
+from ddmprgp.parallel.directory import Directory, Homes
 from ddmprgp.parallel.labels import joined_labels
 from ddmprgp.parallel.sparse import narrowed
 from ddmprgp.parallel.star import Array, as_table
-from subdomains.arrays import Floats, Ints, Mask, linked_sets, offsets_of, positions_in, sum_by
-
-_SPARSEST_TABLE = 8  # entries for each number that is asked for; a table is faster than a search
+from subdomains.arrays import Floats, Ints, linked_sets, sum_by
 
 
 class Copies:
-    """This rank's. Every method is collective.
-
-    One of the ranks that hold a node owns it. Once they know which, only neighbours talk.
-    """
+    """This rank's. Every method is collective."""
 
     def __init__(self, comm: Comm, numbers: Ints) -> None:
         self.comm, self.numbers = comm, numbers
         self.nodes, first, node_of = np.unique(numbers, return_index=True, return_inverse=True)
         self.first, self.node_of = first.astype(np.int32), node_of.astype(np.int32)
-        self._ranges = by_ranges(comm, self.nodes)
-        # Each node's owner, and its place among that rank's nodes.
-        self._owners, self._slots, self.on_border = self._find_owners()
-        self.owns = self._owners == comm.rank  # of each of `nodes`
+        known = self.addresses = Addresses(comm, self.nodes)
         self.owned = np.zeros(len(numbers), bool)  # true for one copy of each node, over all ranks
-        self.owned[self.first[self.owns]] = True
-        # Nodes of other ranks that were asked for, ascending, with their owners and places.
-        self._foreign = np.empty((0, 3), np.int64)
+        self.owned[first[known.owners == comm.rank]] = True
 
         # Most nodes have one copy, and sums pass them by.
-        is_shared = (np.bincount(node_of, minlength=len(first)) > 1) | self.on_border
-        self._shared_nodes, self._shared = (
-            np.flatnonzero(is_shared),
-            np.flatnonzero(is_shared[node_of]),
-        )
+        is_shared = (np.bincount(node_of, minlength=len(first)) > 1) | known.on_border
+        self._shared_nodes = np.flatnonzero(is_shared)
+        self._shared = np.flatnonzero(is_shared[node_of])  # their copies
         self._shared_node_of = (np.cumsum(is_shared) - 1)[node_of[self._shared]]
         entries = np.ones(len(self._shared)), (self._shared_node_of, np.arange(len(self._shared)))
         self._adding = narrowed(sp.csr_array(entries, (len(self._shared_nodes), len(self._shared))))
-        border = np.flatnonzero(self.on_border)
-        self._border, owners = np.searchsorted(self._shared_nodes, border), self._owners[border]
-        with closing(comm.star(owners, self._slots[border], len(first))) as star:
-            places = star.fetch(np.cumsum(self.on_border) - 1).astype(np.int32)
+
+        # The star forest that joins the nodes on borders to their owners' ones.
+        border = np.flatnonzero(known.on_border)
+        self._border, owners = np.searchsorted(self._shared_nodes, border), known.owners[border]
+        places = self._at_owners(owners, known.slots[border], np.cumsum(known.on_border) - 1)
         self._border_roots = owners, places, len(border)
         self.multiplicity = self.sum(np.ones(len(numbers))).astype(np.int32)
 
     def sum(self, values: Floats) -> Floats:
         """For each copy, the sum over all copies of its node."""
-        result, table = values.astype(float, order="C"), as_table(values)
-        totals = self._across_ranks(self._adding @ table.take(self._shared, axis=0))
+        result, totals = values.astype(float, order="C"), self._shared_sums(as_table(values))
         as_table(result)[self._shared] = totals.take(self._shared_node_of, axis=0)
         return result
 
     def node_sums(self, values: Floats) -> Floats:
         """The same as (node, column), for each of `nodes`."""
-        table = as_table(values)
-        result = table.take(self.first, axis=0).astype(float, copy=False)
-        result[self._shared_nodes] = self._across_ranks(
-            self._adding @ table.take(self._shared, axis=0)
-        )
+        result = as_table(values).take(self.first, axis=0).astype(float, copy=False)
+        result[self._shared_nodes] = self._shared_sums(as_table(values))
         return result
 
     def collect(self, numbers: Ints, values: Floats) -> Floats:
         """For each copy, the sum of the values that any rank gives for its node."""
-        owners, slots = self._located(numbers)
+        owners, slots = self.addresses.of(numbers)
         exists, result = slots >= 0, np.zeros((len(self.numbers), *values.shape[1:]))
         slots, values = self.comm.send(owners[exists], slots[exists], values[exists])
         nodes, places = np.unique(slots, return_inverse=True)
         table = as_table(result)
         table[self.first[nodes]] = sum_by(places, as_table(values), len(nodes))
-        is_given = np.zeros(len(self.nodes), bool)
-        is_given[nodes] = True
-        firsts = np.flatnonzero(is_given[self._shared_nodes])
-        totals = np.zeros((len(self._shared_nodes), table.shape[1]))
-        totals[firsts] = table[self.first[self._shared_nodes[firsts]]]
-        totals = self._across_ranks(totals)
-        reached = np.flatnonzero(
-            (np.abs(totals) @ np.ones(table.shape[1]) != 0)[self._shared_node_of]
-        )
-        table[self._shared[reached]] = totals[self._shared_node_of[reached]]
+        table[self._shared] = self._shared_sums(table).take(self._shared_node_of, axis=0)
         return result
 
     def at(self, numbers: Ints, values: Floats) -> Floats:
         """The values at these nodes, whichever ranks hold them. Copies must agree."""
         result = np.zeros((len(numbers), *values.shape[1:]))
-        owners, slots = self._located(numbers)
+        owners, slots = self.addresses.of(numbers)
         exists = slots >= 0
-        copies = owners[exists], self._first_copies(owners[exists], slots[exists])
+        copies = owners[exists], self._at_owners(owners[exists], slots[exists], self.first)
         with closing(self.comm.star(*copies, len(values))) as star:
             result[exists] = star.fetch(values)
         return result
 
     def owners(self, numbers: Ints) -> Ints:
         """The rank of each of these nodes, which makes it a Directory's homes."""
-        return self._located(numbers)[0]
-
-    def addresses(self, numbers: Ints) -> Ints:
-        """(node, 3): what another rank must `learn` to reach these nodes."""
-        return np.column_stack([numbers, *self._located(numbers)])
-
-    def learn(self, addresses: Ints) -> None:
-        """Not collective."""
-        known = np.vstack([self._foreign, addresses[self._positions(addresses[:, 0]) < 0]])
-        self._foreign = known[np.unique(known[:, 0], return_index=True)[1]]
+        return self.addresses.of(numbers)[0]
 
     def homes_of(self, parts: int) -> Homes:
         """For keys that are node · parts + a part of it, such as a component."""
@@ -126,64 +94,20 @@ class Copies:
         pieces = linked_sets(len(names), own[shared], own[self.first[self.node_of[shared]]])
         firsts = names[np.unique(pieces, return_index=True)[1]].astype(np.int64)
         of_nodes = firsts[pieces[own[self.first]]]
-        border, labels = self.nodes[self.on_border], of_nodes[self.on_border]
+        on_border = self.addresses.on_border
+        border, labels = self.nodes[on_border], of_nodes[on_border]
         roots = joined_labels(self.comm, border, labels, self.owners, firsts)
         bodies = self.comm.fold(np.unique(roots), np.union1d)
         return len(bodies), np.searchsorted(bodies, roots)[pieces[own]]
 
-    def _find_owners(self) -> tuple[Ints, Ints, Mask]:
-        comm, count = self.comm, len(self.nodes)
-        owners, slots = np.full(count, comm.rank, np.int32), np.arange(count, dtype=np.int32)
-        on_border = np.zeros(count, bool)
-        if comm.size == 1:
-            return owners, slots, on_border
-        nodes, ranks, places = comm.send(self._ranges(self.nodes), self.nodes, owners, slots)
-        order = np.argsort(nodes, kind="stable")
-        is_twin = np.diff(nodes[order]) == 0
-        order = order[np.append(is_twin, False)[: len(order)] | np.append(False, is_twin)]
-        shared, holders = np.unique(nodes[order], return_counts=True)
-        # Taking turns by node number shares a border's nodes evenly among its ranks.
-        chosen = order[offsets_of(holders)[:-1] + shared % holders].repeat(holders)
-        border, *found = comm.send(ranks[order], places[order], ranks[chosen], places[chosen])
-        owners[border], slots[border] = found
-        on_border[border] = True
-        return owners, slots, on_border
-
-    def _across_ranks(self, totals: Floats) -> Floats:
-        """Each shared node's line, summed over the ranks that hold it. It overwrites them."""
+    def _shared_sums(self, table: Floats) -> Floats:
+        """For each node that has several copies, the sum of their lines on all ranks."""
+        totals: Floats = self._adding @ table.take(self._shared, axis=0)
         if self.comm.size > 1:
             with closing(self.comm.star(*self._border_roots)) as star:
                 totals[self._border] = star.fetch(star.sum(totals[self._border]))
         return totals
 
-    def _first_copies(self, owners: Ints, slots: Ints) -> Ints:
+    def _at_owners(self, owners: Ints, slots: Ints, of_nodes: Ints) -> Ints:
         with closing(self.comm.star(owners, slots, len(self.nodes))) as star:
-            return star.fetch(self.first).astype(np.int32)
-
-    def _positions(self, numbers: Ints) -> Ints:
-        """Among `nodes`, or −1."""
-        low, high = self.nodes[[0, -1]] if len(self.nodes) else (0, 2**62)
-        if high - low > _SPARSEST_TABLE * len(numbers):
-            return positions_in(self.nodes, numbers)
-        table = np.full(high - low + 3, -1, np.int32)
-        table[self.nodes - low + 1] = np.arange(len(self.nodes))
-        return table.take(numbers - low + 1, mode="clip")
-
-    def _located(self, numbers: Ints) -> tuple[Ints, Ints]:
-        own = self._positions(numbers)
-        is_own = own >= 0
-        others = numbers[~is_own]
-        new = np.setdiff1d(others, self._foreign[:, 0])
-        if self.comm.any(len(new) > 0):
-            owned = np.flatnonzero(self.owns)
-            places = np.column_stack([self._owners[owned], self._slots[owned]])
-            directory = Directory(self.comm, self.nodes[owned], places, self._ranges)
-            found = directory.total(new, absent=-1)
-            found[:, 0] = np.where(found[:, 0] < 0, self._ranges(new), found[:, 0])
-            self.learn(np.column_stack([new, found]))
-        owners, slots = np.empty((2, len(numbers)), np.int32)
-        owners[is_own], slots[is_own] = self._owners[own[is_own]], self._slots[own[is_own]]
-        _, owners[~is_own], slots[~is_own] = self._foreign[
-            positions_in(self._foreign[:, 0], others)
-        ].T
-        return owners, slots
+            return star.fetch(of_nodes).astype(np.int32)

@@ -126,6 +126,27 @@ def test_the_descendants_of_congruent_cells_share_one_factor(shared_path):
     assert (len(model.subdomains), len(model.domain.families)) == (64, 1)
 
 
+@pytest.mark.mpi
+def test_the_ranks_make_the_mesh_and_the_rows_that_one_process_makes(comm, shared_path):
+    mesh = together(inner=ring("tri3", 9, 1, 2.001), outer=ring("quad4", 14, 2, 3))
+    case = {
+        "model": {"physics": "plane-stress"},
+        "material": STEEL,
+        "contact": [{"between": ["inner_xmax", "outer_xmin"]}],
+        "solver": {"rtol": 1e-9},
+    }
+    case = with_file(case, mesh, shared_path, comm)
+    comm.barrier()
+    shared, alone = (
+        ddmprgp.solve(case, own, overrides=["mesh.refine=3"]) for own in (comm, Comm())
+    )
+    assert shared.summary["sizes"] == alone.summary["sizes"]
+    for name in ("points", "contact_pressure"):
+        np.testing.assert_allclose(
+            whole(comm, shared)[name], whole(Comm(), alone)[name], rtol=1e-5, atol=1e-12
+        )
+
+
 def test_a_box_is_refined_too():
     coarse = ddmprgp.solve(cube(2), overrides=["mesh.refine=1"]).summary
     assert coarse["displacement"] == ddmprgp.solve(cube(4)).summary["displacement"]

@@ -44,7 +44,7 @@ class SpreadSurface(SpreadFaces):
         table = self.fetch(ids, np.column_stack([own.kinds, own.regions, nodes, points]))
         whole, points = table[:, : -width * axes].astype(np.int64), table[:, -width * axes :]
         nodes = whole[:, 2:].reshape(-1, width, 3)
-        self.copies.learn(nodes.reshape(-1, 3))
+        self.copies.addresses.learn(nodes.reshape(-1, 3))
         points = points.reshape(-1, width, axes)
         return Faces(own.elements, whole[:, 0], nodes[..., 0], points, whole[:, 1], ids).ordered()
 
@@ -96,7 +96,9 @@ class SpreadSurface(SpreadFaces):
 
     @cached_property
     def _nodes(self) -> Ints:
-        return self.copies.addresses(self.own.nodes.ravel())
+        """Lines of a node and its address."""
+        numbers = self.own.nodes.ravel()
+        return np.column_stack([numbers, *self.copies.addresses.of(numbers)])
 
     @cached_property
     def _at_nodes(self) -> Directory:
