@@ -101,11 +101,6 @@ def test_a_point_that_does_not_converge_gets_no_efficiency(tmp_path, words, stat
     [
         ((CUBE, "--ranks", "1,0"), None, "expected counts"),
         ((CUBE, "--ranks", 1, "--subdomains", 10**6), None, "more subdomains than cells"),
-        (
-            (EXAMPLES / "padded_arm.toml", "--ranks", "4,1", "--weak"),
-            None,
-            "cannot coarsen a mesh file",
-        ),
         ((CUBE, "--ranks", 1), 2, "without mpirun"),
     ],
 )
@@ -113,3 +108,15 @@ def test_a_bad_study_is_refused_before_any_run(tmp_path, words, ranks, message):
     run = run_cli("study", "scaling", *words, ranks=ranks, cwd=tmp_path)
     assert (run.returncode, run.stderr.count(message)) == (2, 1)
     assert not list(tmp_path.iterdir())
+
+
+def test_a_weak_study_refines_a_mesh_file(tmp_path):
+    case = str(EXAMPLES / "padded_arm.toml")
+    points = plan(Study(case, tmp_path, [1, 2, 8, 64], True, [10], [], [], []))
+    settings = [[word[6:] for word in p.words if word.startswith("--set=")] for p in points]
+    assert settings == [
+        ["decomposition.subdomains=10"],
+        ["decomposition.subdomains=10"],
+        ["mesh.refine=1", "decomposition.subdomains=80"],
+        ["mesh.refine=2", "decomposition.subdomains=640"],
+    ]

@@ -99,9 +99,6 @@ def _file_settings(
     """A mesh file grows by as many refinements as come nearest, each by 4 or 8."""
     children = 2**case.physics.dimension
     more = round(math.log(growth or 1, children) + 1e-9)
-    if case.refine + more < 0:
-        cause = "--weak cannot coarsen a mesh file. Give the fewest ranks first"
-        raise InputError(f"{case.source}: {cause}.")
     if size:
         cells = _cell_count(path) * children ** (case.refine + more)
         count = max(round(cells / size**case.physics.dimension), 1)
