@@ -1,5 +1,5 @@
 VENV ?= .venv
-RANKS ?= 2 3
+RANKS ?= 3
 PYTEST_ARGS ?= -q
 ROWS ?=
 

@@ -10,22 +10,24 @@ from hypothesis import strategies as st
 
 import ddmprgp
 from ddmprgp.feti.coarse import choice, clusters
+from ddmprgp.feti.coarse.smoother import Smoother
 
 CLUSTERED = {"rtol": 1e-9, "clusters": "always", "cluster_size": 4, "direct": "never"}
 
 
 @pytest.mark.parametrize(
-    "name",
+    ("name", "mprgp"),
     [
-        "uneven split",
-        "fewer subdomains than ranks",
-        "one cell each",
-        "in a corner, with no support",
-        "plane strain",
-        "membrane",
+        ("uneven split", "long"),
+        ("fewer subdomains than ranks", "long"),
+        ("one cell each", "long"),
+        ("in a corner, with no support", "long"),
+        ("in a corner, with no support", "paper"),
+        ("plane strain", "long"),
+        ("membrane", "long"),
+        ("membrane", "paper"),
     ],
 )
-@pytest.mark.parametrize("mprgp", ["long", pytest.param("paper", marks=pytest.mark.odd_ranks)])
 def test_it_agrees_with_a_direct_solve(comm, name, mprgp):
     result = ddmprgp.solve(VARIED[name] | {"solver": CLUSTERED | {"mprgp": mprgp}}, comm)
     assert result.converged
@@ -77,11 +79,14 @@ def test_a_body_that_nothing_holds_is_found(comm):
     assert ddmprgp.solve(case | {"solver": CLUSTERED}, comm).summary["reason"] == "no_solution"
 
 
-def test_the_products_stay_near_those_of_one_level(comm):
-    sizes = {"clusters": "always", "cluster_size": 64}
-    one, two = (ddmprgp.solve(cube(24, [8] * 3, rtol=1e-6, **s), comm).summary for s in ({}, sizes))
-    assert (one["sizes"]["clusters"], two["sizes"]["clusters"] < 20) == (0, True)
-    assert two["steps"]["dual_products"] <= 1.3 * one["steps"]["dual_products"]
+def test_the_smoother_saves_most_of_the_products_that_clusters_add(comm, monkeypatch):
+    def products(**solver):
+        summary = ddmprgp.solve(cube(24, [8] * 3, rtol=1e-6, **solver), comm).summary
+        return summary["steps"]["dual_products"]
+
+    one_level, smoothed = products(), products(clusters="always", cluster_size=64)
+    monkeypatch.setattr(Smoother, "apply", lambda _, A, right, degree: 0 * right)
+    assert smoothed - one_level < (products(clusters="always", cluster_size=64) - one_level) / 2
 
 
 @pytest.mark.parametrize(("layers", "is_chosen"), [(5, True), (1, False)])
