@@ -1,6 +1,6 @@
 """The contact search. Each rank gets a Meeting of its own faces, with those around and opposite.
 
-Every function is collective, and the rows that follow are the same on any rank count.
+Every function is collective, and the mortar rows are the same on any rank count.
 """
 
 from dataclasses import dataclass
