@@ -78,11 +78,9 @@ def gaps_and_normals(physics: Physics, shape: Shape, points: Floats) -> tuple[Fl
 def _surface(domain: Domain, obstacle: Obstacle, group: Group) -> SpreadSurface:
     box = domain.case.mesh
     if isinstance(box, Box):
-        return SpreadSurface(
-            domain.copies, *on_box(domain.comm.rank, box, domain.torn, group.faces)
-        )
+        return SpreadSurface(domain.copies, on_box(domain.comm.rank, box, domain.torn, group.faces))
     assert obstacle.on
-    return SpreadSurface(domain.copies, *domain.surfaces.parts[obstacle.on])
+    return SpreadSurface(domain.copies, domain.surfaces.parts[obstacle.on])
 
 
 def _plain(obstacle: Obstacle) -> dict[str, object]:

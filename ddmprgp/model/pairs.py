@@ -32,9 +32,9 @@ def _meetings(domain: Domain) -> list[Meeting | None]:
     parts, pairs = domain.surfaces.parts, domain.case.pairs
     if OUTER not in parts:  # a box, whose sides face no other
         return [None] * len(pairs)
-    outer, meetings = SpreadFaces(domain.comm, parts[OUTER][0]), []
+    outer, meetings = SpreadFaces(domain.comm, parts[OUTER].faces), []
     for pair, slave in zip(pairs, domain.surfaces.slaves, strict=True):
-        sides = [SpreadSurface(domain.copies, *parts[side.on]) for side in pair.sides]
+        sides = [SpreadSurface(domain.copies, parts[side.on]) for side in pair.sides]
         meetings.append(pair_meeting(sides[slave], sides[1 - slave], outer))
     return meetings
 
@@ -42,7 +42,7 @@ def _meetings(domain: Domain) -> list[Meeting | None]:
 def _pair_contact(domain: Domain, pair: Pair, slave: int, found: Integrated) -> Contact:
     names, parts = [side.on for side in pair.sides], domain.surfaces.parts
     description = {"between": names, "slave": names[slave]}
-    nodes = np.unique(joined(parts[name][0].nodes.ravel() for name in names if name in parts))
+    nodes = np.unique(joined(parts[name].faces.nodes.ravel() for name in names if name in parts))
     contact = mortar_contact(domain, pair, description, found, nodes)
     if not contact.has_geometry:
         cause = "can never touch: no part of one faces the other"

@@ -3,11 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from ddmprgp.parallel.comm import Comm, closing
 from subdomains.arrays import Floats, Ints, joined
+from subdomains.contact.smooth import Fit
 from subdomains.contact.surface import Surface
 from subdomains.contact.tree import BoxTree
 from subdomains.fem.elements import Element
@@ -68,6 +70,13 @@ class Faces:
             for kind, element in enumerate(self.elements)
         ]
         return Surface(points, blocks)
+
+
+class FittedFaces(NamedTuple):
+    """This rank's faces of a surface, and the shape of the whole."""
+
+    faces: Faces
+    fit: Fit
 
 
 def nodes_of(*parts: Faces) -> tuple[Ints, Floats]:

@@ -5,7 +5,7 @@ from math import prod
 
 import numpy as np
 
-from ddmprgp.model.surfaces.faces import Faces
+from ddmprgp.model.surfaces.faces import Faces, FittedFaces
 from ddmprgp.model.surfaces.survey import REST, SurfaceKey, Survey
 from subdomains.arrays import Ints
 from subdomains.contact.obstacles import Plane
@@ -22,7 +22,7 @@ from subdomains.mesh.torn import TornMesh
 class OwnSurfaces:
     """Of a mesh file."""
 
-    parts: dict[SurfaceKey, tuple[Faces, Fit]] = field(default_factory=dict)
+    parts: dict[SurfaceKey, FittedFaces] = field(default_factory=dict)
     slaves: list[int] = field(default_factory=list)  # which side of each pair
     rounding: float = EXACT  # the relative error with which the mesh's coordinates were written
 
@@ -33,11 +33,11 @@ class OwnSurfaces:
             if key != REST:
                 faces, regions, _ = share.surfaces[key]
                 own = Faces.own(rank, fit.elements, share.mesh, share.numbers, faces, regions)
-                parts[key] = own, fit
+                parts[key] = FittedFaces(own, fit)
         return cls(parts, survey.slaves, survey.rounding)
 
 
-def on_box(rank: int, box: Box, torn: TornMesh, faces: Ints) -> tuple[Faces, Fit]:
+def on_box(rank: int, box: Box, torn: TornMesh, faces: Ints) -> FittedFaces:
     """Its regions are the box's sides: the lower and the upper one along each axis in turn."""
     size, element = np.array(box.size), ELEMENTS[box.element]
     element = element if box.is_hollow else element.sides[0][0]
@@ -53,4 +53,4 @@ def on_box(rank: int, box: Box, torn: TornMesh, faces: Ints) -> tuple[Faces, Fit
         points = torn.mesh.points[block.nodes]
         axes = np.ptp(points, axis=1).argmin(1)
         sides[positions] = 2 * axes + (points[np.arange(len(axes)), 0, axes] > 0)
-    return Faces.own(rank, fit.elements, torn.mesh, torn.numbers, faces, sides), fit
+    return FittedFaces(Faces.own(rank, fit.elements, torn.mesh, torn.numbers, faces, sides), fit)

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ddmprgp.model.surfaces.faces import Faces, SpreadFaces, nodes_of, owners_of
+from ddmprgp.model.surfaces.faces import Faces, FittedFaces, SpreadFaces, nodes_of, owners_of
 from ddmprgp.parallel.copies import Copies
 from ddmprgp.parallel.directory import Directory
 from ddmprgp.parallel.labels import joined_labels
@@ -24,16 +24,16 @@ from subdomains.contact.overlap import (
     lines_of_sight,
 )
 from subdomains.contact.projection import MOST_STEPS
-from subdomains.contact.smooth import Fit, SmoothSurface
+from subdomains.contact.smooth import SmoothSurface
 from subdomains.contact.surface import Surface
 
 
 class SpreadSurface(SpreadFaces):
     """With its Fit, and the nodes through which its faces hang together."""
 
-    def __init__(self, copies: Copies, own: Faces, fit: Fit) -> None:
-        super().__init__(copies.comm, own)
-        self.copies, self.fit = copies, fit
+    def __init__(self, copies: Copies, own: FittedFaces) -> None:
+        super().__init__(copies.comm, own.faces)
+        self.copies, self.fit = copies, own.fit
 
     def faces(self, ids: Ints) -> Faces:
         """Their nodes' addresses come along, so that no rank has to look those up."""
