@@ -63,7 +63,7 @@ def first_rank_seconds(case, ranks):
     case, start = read_case(case), time.perf_counter()
     if not isinstance(case.mesh, Path):
         return 0
-    dealer, *_ = prepared(case, read_on_first_rank(Comm(), case, case.mesh), ranks, math.inf)
+    dealer, *_ = prepared(case, read_on_first_rank(Comm(), case), ranks, math.inf)
     for rank in range(ranks):
         pickle.dumps(dealer.share(rank))
     return time.perf_counter() - start

@@ -62,6 +62,16 @@ def together(turn=None, **parts):
     return Mesh(points if turn is None else points @ turn.T, tuple(blocks), groups)
 
 
+def arrays(mesh, **more):
+    """As the [mesh] of a case from Python. more are further groups."""
+    groups = {
+        name: {"cells": group.cells} if len(group.cells) else group.nodes
+        for name, group in mesh.groups.items()
+    }
+    cells = [(block.element.name, block.nodes) for block in mesh.blocks]
+    return {"points": mesh.points, "cells": cells, "groups": groups | more}
+
+
 def whole(comm, result):
     """The points and the nodal fields of all ranks, each node once."""
     parts = comm.allgather(result.point_data | {"points": result.points})

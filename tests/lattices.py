@@ -12,6 +12,9 @@ SOLID_KINDS = [name for name, element in ELEMENTS.items() if element.dimension >
 
 def _fillings(element):
     """Linear maps of the reference cell that together fill the unit cell."""
+    if element.is_pyramid:  # three about the cube's diagonal, with their apex at the origin
+        yield from (np.roll([[0, 1, 0], [1, 0, 0], [0, 0, -1]], turn, 1) for turn in range(3))
+        return
     axes, simplex = element.dimension, element.cell.simplices[0]
     for order in permutations(range(simplex)):
         columns = np.eye(axes)
@@ -29,7 +32,14 @@ def lattice_mesh(kind, cells, jitter=0.0, bend=0.0, seed=0):
     element = ELEMENTS[kind]
     counts = np.broadcast_to(cells, element.dimension)
     origins = np.array(list(product(*map(range, counts))))
-    places = np.concatenate([origins[:, None] + element.nodes @ c for c in _fillings(element)])
+    apex = element.nodes[4] if element.is_pyramid else 0
+    places = np.array([origins[:, None] + (element.nodes - apex) @ c for c in _fillings(element)])
+    if element.is_pyramid:  # mirrored from cell to cell, so that bases meet bases
+        is_odd = origins[:, None] % 2 == 1
+        places = np.where(is_odd, 2 * origins[:, None] + 1 - places, places)
+        is_turned = is_odd.sum((1, 2)) % 2 == 1
+        places[:, is_turned] = places[:, is_turned][:, :, element.mirrored]
+    places = np.concatenate(places)
     flat = np.rint(2 * places).reshape(-1, element.dimension)
     halves, nodes = np.unique(flat, axis=0, return_inverse=True)
     points = halves / (2 * counts)

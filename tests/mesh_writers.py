@@ -29,15 +29,33 @@ CODES = {
     "hex8": (5, 12, "HE8", 9),
     "hex20": (17, 25, "H20", 48),
     "hex27": (12, 29, "H27", 50),
-    "pyramid": (7, 14, "PY5", 7),
+    "wedge15": (18, 26, "P15", 40),
+    "wedge18": (13, 32, None, 41),
+    "pyramid5": (7, 14, "PY5", 7),
+    "pyramid13": (19, 27, "P13", 39),
+    "pyramid14": (14, None, None, None),
+    "unknown": (20, 42, "POE", 16),
 }
 _GMSH_HEX = [*range(9), 11, 16, 9, 17, 10, 18, 19, 12, 15, 13, 14, 24, 22, 20, 21, 23, 25, 26]
-_GMSH_ORDER = {"tet10": [*range(8), 9, 8], "hex20": _GMSH_HEX[:20], "hex27": _GMSH_HEX}
+_GMSH_WEDGE = [*range(7), 8, 12, 7, 13, 14, 9, 11, 10, 15, 17, 16]
+_GMSH_PYRAMID = [*range(6), 8, 9, 6, 10, 7, 11, 12, 13]
+_GMSH_ORDER = {
+    "tet10": [*range(8), 9, 8],
+    "wedge15": _GMSH_WEDGE[:15],
+    "wedge18": _GMSH_WEDGE,
+    "pyramid13": _GMSH_PYRAMID[:13],
+    "pyramid14": _GMSH_PYRAMID,
+    "hex20": _GMSH_HEX[:20],
+    "hex27": _GMSH_HEX,
+}
 _MED_HEX = [0, 3, 2, 1, 4, 7, 6, 5, 11, 10, 9, 8, 15, 14, 13, 12, 16, 19, 18, 17]
 _MED_ORDER = {
     "tet4": [0, 2, 1, 3],
     "tet10": [0, 2, 1, 3, 6, 5, 4, 7, 9, 8],
     "wedge6": [0, 2, 1, 3, 5, 4],
+    "wedge15": [0, 2, 1, 3, 5, 4, 8, 7, 6, 11, 10, 9, 12, 14, 13],
+    "pyramid5": [0, 3, 2, 1, 4],
+    "pyramid13": [0, 3, 2, 1, 4, 8, 7, 6, 5, 9, 12, 11, 10],
     "hex8": _MED_HEX[:8],
     "hex20": _MED_HEX,
     "hex27": [*_MED_HEX, 24, 20, 23, 21, 22, 25, 26],
@@ -64,7 +82,7 @@ def _ordered(orders, kind, nodes):
 
 
 def _dimension(kind):
-    return {"vertex": 0, "pyramid": 3}[kind] if kind not in ELEMENTS else ELEMENTS[kind].dimension
+    return {"vertex": 0, "unknown": 3}[kind] if kind not in ELEMENTS else ELEMENTS[kind].dimension
 
 
 def write_gmsh(path, points, parts, version="4.1", binary="", names=(), step=1, parametric=False):

@@ -1,13 +1,16 @@
 """A checked case, as plain data. Each entry remembers its place in the file for later messages."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 from pathlib import Path
 
 import numpy as np
 
+from ddmprgp.case.python_values import OnFirstRank, PositionFunction
 from ddmprgp.feti.options import FetiOptions
-from subdomains.contact.obstacles import Shape
+from subdomains.arrays import Floats
+from subdomains.contact.obstacles import Implicit, Motion, Shape
+from subdomains.fem.frames import Cylindrical, Frame
 from subdomains.fem.materials import Material
 from subdomains.fem.physics import Physics
 from subdomains.mesh.box import Box
@@ -26,6 +29,15 @@ class LoadKind(StrEnum):
     TRACTION = "traction"
     PRESSURE = "pressure"
     FORCE = "force"
+    MOMENT = "moment"
+    TEMPERATURE = "temperature"
+    GRAVITY = "gravity"
+    SPIN = "spin"
+
+
+class CouplingKind(StrEnum):
+    RIGID = "rigid"
+    DISTRIBUTING = "distributing"
 
 
 @dataclass(frozen=True)
@@ -41,6 +53,65 @@ class Support:
     on: str
     displacement: dict[int, float]  # by component; a membrane has only component 0
     factors: Vector | None = None  # at the end of each stage; None is 1 at all of them
+    frame: Frame | None = None  # of those components
+    # In place of components: the displacement along the outward normal, or all of it by position.
+    normal: float | None = None
+    function: PositionFunction | None = None
+    rotation: dict[int, float] = field(default_factory=dict)  # of a coupling; in a plane, only 0
+
+
+@dataclass(frozen=True)
+class Spring:
+    place: str
+    on: str
+    stiffness: dict[int, float]  # by component
+    normal: float | None  # in place of that
+    per_area: bool  # or else it is the total of the group
+
+
+@dataclass(frozen=True)
+class Coupling:
+    place: str
+    name: str
+    on: str
+    point: Vector | None  # None is the group's centre
+    kind: CouplingKind
+
+
+@dataclass(frozen=True)
+class Term:
+    place: str
+    on: str | None  # a group or a coupling
+    at: Vector | None  # or else the point of a node
+    coefficients: dict[int, float]
+    rotation: dict[int, float]
+
+
+@dataclass(frozen=True)
+class Equation:
+    place: str
+    terms: tuple[Term, ...]
+    value: float
+    factors: Vector | None
+
+
+@dataclass(frozen=True)
+class Bolt:
+    """As it is read, it stands for each connected part of its group."""
+
+    place: str
+    on: str
+    axis: Vector | None
+    point: Vector | None  # that the cut passes through
+    force: float | None
+    shortening: float | None
+
+
+@dataclass(frozen=True)
+class NodalField:
+    """A number at each node: the name of the mesh's own array, a table's file, or the values."""
+
+    source: str | Path | OnFirstRank
 
 
 @dataclass(frozen=True)
@@ -48,8 +119,11 @@ class Load:
     place: str
     on: str | None
     kind: LoadKind
-    value: Vector  # one entry a component; a pressure has one entry
+    value: Vector  # one entry a component; a pressure, a temperature or a speed has one entry
     factors: Vector | None = None
+    function: PositionFunction | None = None  # in place of the value
+    field: NodalField | None = None  # likewise; the mesh then carries it under the load's place
+    axis: Cylindrical | None = None  # of a spin
 
 
 @dataclass(frozen=True)
@@ -65,25 +139,46 @@ class Obstacle:
     on: str | None  # None is every node, which only a membrane allows
     shape: Shape
     friction: FrictionLaw | None = None
+    stiffness: float | None = None  # pressure per overlap
+    motion: Motion | None = None  # at a factor of 1
+    factors: Vector | None = None
+
+    def motion_at(self, time: float) -> Motion | None:
+        return self.motion.times(factor_at(self.factors, time)) if self.motion else None
 
 
 @dataclass(frozen=True)
 class Side:
     place: str  # such as "contact[0].between[1]"
     on: str
+    body: str | None = None  # whose it is, if it was found. It is then no group of the mesh
+
+    @property
+    def label(self) -> str:
+        return self.body or self.on
 
 
 @dataclass(frozen=True)
 class Pair:
     place: str
-    sides: tuple[Side, Side]
+    sides: tuple[Side, ...]  # two, or none where `within` is still to find the pairs
     friction: FrictionLaw | None = None
+    within: float | None = None
+    clearance: float | None = None
+    stiffness: float | None = None
+
+
+@dataclass(frozen=True)
+class Tie:
+    place: str
+    sides: tuple[Side, ...]  # as a pair's
+    within: float | None = None  # the widest gap that it bridges
 
 
 @dataclass(frozen=True)
 class Case:
     source: str  # the file's name as the user gave it, or "case" for a dict
-    mesh: Box | Path
+    mesh: Box | Path | OnFirstRank  # the last holds a function that gives a RawMesh
     physics: Physics
     method: Method
     thickness: float  # of a plane solid; otherwise 1
@@ -97,6 +192,30 @@ class Case:
     increments: tuple[int, ...]  # the load steps of each stage
     solver: FetiOptions
     refine: int = 0  # how often each cell of a mesh file is split
+    ties: tuple[Tie, ...] = ()
+    bolts: tuple[Bolt, ...] = ()
+    couplings: tuple[Coupling, ...] = ()
+    equations: tuple[Equation, ...] = ()
+    springs: tuple[Spring, ...] = ()
+
+    @property
+    def mesh_name(self) -> str:
+        return self.mesh.name if isinstance(self.mesh, Path) else "the mesh"
+
+    def girth(self, points: Floats) -> Floats:
+        """(point, 1): the length across a plane model, or round an axisymmetric one. Else 1."""
+        if self.physics is Physics.AXISYMMETRIC:
+            return 2 * np.pi * points[:, :1]
+        return np.full((len(points), 1), self.thickness)
+
+    def coupling_named(self, name: str | None) -> Coupling | None:
+        return next((coupling for coupling in self.couplings if coupling.name == name), None)
+
+    def functions(self) -> list[PositionFunction]:
+        entries: list[Support | Load] = [*self.supports, *self.loads]
+        shapes = [own.shape for own in self.obstacles if isinstance(own.shape, Implicit)]
+        found = [entry.function for entry in entries] + [shape.function for shape in shapes]
+        return [function for function in found if isinstance(function, PositionFunction)]
 
     @property
     def has_friction(self) -> bool:
@@ -112,10 +231,17 @@ class Case:
         """The first load step and the end of each stage. In between, all changes linearly."""
         return sorted({self.times()[0], *range(1, len(self.increments) + 1)})
 
+    def pairs_and_ties(self) -> list[Pair | Tie]:
+        return [*self.pairs, *self.ties]
+
     def groups(self) -> set[str | None]:
         """The names that its entries refer to."""
-        sides = [side for pair in self.pairs for side in pair.sides]
-        kinds = self.materials, self.supports, self.loads, self.obstacles, sides
+        sides = [side for pair in self.pairs_and_ties() for side in pair.sides if not side.body]
+        terms = [term for equation in self.equations for term in equation.terms]
+        kinds = (
+            *(self.materials, self.supports, self.loads, self.obstacles, sides),
+            *(self.bolts, self.couplings, self.springs, terms),
+        )
         return {entry.on for entries in kinds for entry in entries}
 
 

@@ -4,17 +4,21 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import fields, replace
 from enum import StrEnum
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from ddmprgp.case.overrides import apply_overrides
-from ddmprgp.case.schema import Load, Method, Support
+from ddmprgp.case.python_values import OnFirstRank
+from ddmprgp.case.schema import Equation, Load, Method, Obstacle, Support
 from ddmprgp.case.table import Table, Value
 from ddmprgp.case.wording import refusal
 from ddmprgp.feti.options import FetiOptions
 from subdomains.bem.pairs import LONGEST_CELL
+from subdomains.fem.elements import Formulation
 from subdomains.fem.physics import Physics
 from subdomains.mesh.box import Box
+from subdomains.mesh.formats.arrays import from_arrays, from_meshio, is_meshio
 from subdomains.mesh.partition import Partitioner
 
 _MOST_LOAD_STEPS = 9999  # the names of their result files have four digits
@@ -24,6 +28,7 @@ _ELEMENTS = {
     Physics.ELASTICITY: ("hex8",),
     Physics.PLANE_STRAIN: ("quad4", "tri3"),
     Physics.PLANE_STRESS: ("quad4", "tri3"),
+    Physics.AXISYMMETRIC: ("quad4", "tri3"),
     Physics.MEMBRANE: ("tri3", "quad4"),
 }
 _SOLVER_LIMITS: dict[str, tuple[Callable[[float], bool], str]] = {
@@ -32,9 +37,9 @@ _SOLVER_LIMITS: dict[str, tuple[Callable[[float], bool], str]] = {
 }
 
 
-def read_model(section: Value) -> tuple[Physics, Method, float]:
-    """The physics, the method and the thickness."""
-    model = section.table("physics", "method", "thickness")
+def read_model(section: Value) -> tuple[Physics, Method, float, Formulation | None]:
+    """The third is the thickness."""
+    model = section.table("physics", "method", "thickness", "formulation")
     physics = model.get("physics", Physics.ELASTICITY).choice(Physics)
     method = model.get("method", Method.FEM).choice(Method)
     if method is Method.BEM and physics is not Physics.ELASTICITY:
@@ -43,24 +48,45 @@ def read_model(section: Value) -> tuple[Physics, Method, float]:
         )
     if physics not in (Physics.PLANE_STRAIN, Physics.PLANE_STRESS):
         model.forbid("thickness", "only plane-strain and plane-stress models have a thickness.")
-    return physics, method, model.get("thickness", 1).positive()
+    if method is Method.BEM or physics is Physics.MEMBRANE:
+        model.forbid("formulation", "only the finite elements of an elastic body have one.")
+    formulation = model["formulation"].choice(Formulation) if "formulation" in model else None
+    return physics, method, model.get("thickness", 1).positive(), formulation
 
 
 def read_mesh(
     section: Value, physics: Physics, method: Method, folder: Path
-) -> tuple[Box | Path, int]:
+) -> tuple[Box | Path | OnFirstRank, int]:
     """And how often its cells are still to be split."""
-    mesh = section.table("box", "file", "refine")
+    if is_meshio(section.raw):
+        section = replace(section, raw={"meshio": section.raw})
+    mesh = section.table("box", "file", "points", "cells", "groups", "meshio", "refine")
     refine = mesh.get("refine", 0)
     if type(refine.raw) is not int or not 0 <= refine.raw <= _MOST_REFINEMENTS:
         raise refine.error(f"expected a whole number from 0 to {_MOST_REFINEMENTS}.")
-    if mesh.one_of(("box", "file")) == "box":
+    from_python = [key for key in ("points", "meshio") if key in mesh]
+    kind = mesh.one_of(("box", "file", *from_python))
+    for key in ("cells", "groups") if kind != "points" else ():
+        mesh.forbid(key, "only a mesh that is given by its points has this.")
+    if kind == "box":
         return _read_box(mesh["box"], physics, method, refine.raw), 0
     if method is Method.BEM:
-        raise mesh["file"].error(
+        raise mesh[kind].error(
             'boundary elements need a mesh.box. For a mesh file, set model.method to "fem".'
         )
-    return mesh["file"].path(folder), refine.raw
+    return mesh["file"].path(folder) if kind == "file" else _given_mesh(mesh), refine.raw
+
+
+def _given_mesh(mesh: Table) -> OnFirstRank:
+    if "meshio" in mesh:
+        if not is_meshio(mesh["meshio"].raw):
+            raise mesh["meshio"].error("expected a meshio.Mesh.")
+        return OnFirstRank(partial(from_meshio, mesh["meshio"].raw))
+    groups = mesh.get("groups", {})
+    if not isinstance(groups.raw, Mapping):
+        raise groups.error("expected a dict, from names to nodes.")
+    cells = mesh.require("cells", 'Give the nodes of each kind, as in {"tet4": nodes}.')
+    return OnFirstRank(partial(from_arrays, mesh["points"].raw, cells.raw, groups.raw))
 
 
 def _read_box(given: Value, physics: Physics, method: Method, refine: int) -> Box:
@@ -96,7 +122,7 @@ def _hollow_box(given: Table, box: Box) -> Box:
 
 
 def read_decomposition(
-    section: Value, mesh: Box | Path
+    section: Value, mesh: object
 ) -> tuple[int | tuple[int, ...] | None, Partitioner]:
     decomposition = section.table("subdomains", "partitioner")
     if isinstance(mesh, Box):
@@ -107,7 +133,7 @@ def read_decomposition(
     return _read_subdomains(decomposition["subdomains"], mesh), partitioner
 
 
-def _read_subdomains(subdomains: Value, mesh: Box | Path) -> int | tuple[int, ...]:
+def _read_subdomains(subdomains: Value, mesh: object) -> int | tuple[int, ...]:
     if not isinstance(subdomains.raw, list):
         if isinstance(mesh, Box):
             return _count_within(subdomains, math.prod(mesh.cells), "in the box")
@@ -125,7 +151,9 @@ def _count_within(subdomains: Value, cells: int, where: str) -> int:
     return count
 
 
-def read_steps(section: Value, entries: Sequence[Support | Load]) -> tuple[int, ...]:
+def read_steps(
+    section: Value, entries: Sequence[Support | Load | Obstacle | Equation]
+) -> tuple[int, ...]:
     """The load steps of each stage."""
     increments = section.table("increments").get("increments", 1)
     lengths = {f"{entry.place}.factors": len(entry.factors) for entry in entries if entry.factors}

@@ -19,13 +19,14 @@ from ddmprgp.errors import InputError, suggestion
 LARGEST = 1e100
 SMALLEST = 1e-100
 
+_LONGEST_LIST = 20_000  # a larger array belongs to a mesh, and stays one
 _CONTROL_CHARACTER = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
 _Name = TypeVar("_Name", bound=str)
 
 
 def plain(raw: object) -> object:
     """Tuples and NumPy values as the lists and scalars that TOML would give, one level deep."""
-    if isinstance(raw, np.ndarray):
+    if isinstance(raw, np.ndarray) and raw.size <= _LONGEST_LIST:
         raw = np.asarray(raw).tolist()
     if isinstance(raw, np.generic):
         return raw.item()
@@ -77,6 +78,11 @@ class Value:
         if number < SMALLEST:
             raise self.error(f"too small to compute with. Keep it above {SMALLEST}.")
         return number
+
+    def not_negative(self) -> float:
+        if self.number() < 0:
+            raise self.error("cannot be negative.")
+        return self.number()
 
     def count(self) -> int:
         """A whole number from 1. It may be written as a float, as in 1e4."""

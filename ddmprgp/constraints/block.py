@@ -42,14 +42,26 @@ class RowBlock(Protocol):
 
 
 class NormalisedRows:
-    """For blocks whose rows each stand for one given constraint, scaled to a length of 1."""
+    """For blocks whose rows each stand for one given constraint, scaled to a length of 1.
+
+    A compliance counts in that length, as one more column would.
+    """
 
     kind: Kind
 
-    def __init__(self, rows: sp.csr_array, origins: Ints, given_names: Ints) -> None:
+    def __init__(
+        self,
+        rows: sp.csr_array,
+        origins: Ints,
+        given_names: Ints,
+        compliances: Floats | None = None,
+    ) -> None:
         """origins (row) are ascending, and say which given constraint each row comes from."""
         self.origins, self._given_names = origins, given_names
-        self.scales = 1 / row_norms(rows)  # the force of a unit multiplier
+        squares = row_sums(rows, rows.data**2)
+        own = np.zeros(len(origins)) if compliances is None else compliances[origins]
+        self.scales = 1 / np.sqrt(squares + own)  # the force of a unit multiplier
+        self.compliances = own * self.scales**2  # from 0 to 1
         self.rows = rows.copy()
         self.rows.data *= self.scales.repeat(np.diff(rows.indptr))
 

@@ -16,8 +16,10 @@ class ContactRows(NormalisedRows):
 
     def __init__(self, copy_map: CopyMap, constraints: Constraints) -> None:
         self._copy_map, self._given = copy_map, constraints.contact
-        rows, self.is_movable = copy_map.movable_rows(constraints.contact)
-        super().__init__(rows, np.flatnonzero(self.is_movable), constraints.names)
+        rows, self.is_movable = copy_map.movable_rows(constraints.contact, constraints.compliances)
+        super().__init__(
+            rows, np.flatnonzero(self.is_movable), constraints.names, constraints.compliances
+        )
 
     def undecomposed(self) -> sp.csr_array:
         """The same rows on the global unknowns, with the supported ones too."""

@@ -29,6 +29,7 @@ class InterfaceCopies:
     shared_nodes: Ints  # those with several copies that this rank glues
     multiplicities: Ints  # (shared node): its copies on all ranks
     owners: Homes  # of any nodes
+    references: Ints  # the copies that are reference nodes, which nothing elastic resists
 
 
 @dataclass(frozen=True)
@@ -73,13 +74,17 @@ class CopyMap:
         whole, free, means = self._compacted(rows)
         return product(whole, means), product(free, means)
 
-    def movable_rows(self, rows: sp.csr_array) -> tuple[sp.csr_array, Mask]:
+    def movable_rows(
+        self, rows: sp.csr_array, compliances: Floats | None
+    ) -> tuple[sp.csr_array, Mask]:
         """The same without the supported unknowns, for those rows of which anything is left.
 
         That makes them orthogonal to the supports' own rows.
         """
         whole, free, means = self._compacted(rows)
         is_movable = row_norms(free) > _VANISHED * row_norms(whole)
+        if compliances is not None:  # such a row yields by itself
+            is_movable |= compliances > 0
         return product(free[is_movable], means), is_movable
 
     def moved_by_supports(self, rows: sp.csr_array, prescribed: Floats) -> Floats:

@@ -20,12 +20,17 @@ class EqualityRows(NormalisedRows):
 
     def __init__(self, comm: Comm, copy_map: CopyMap, given: Equalities) -> None:
         self._comm, self._copy_map, self.given = comm, copy_map, given
-        rows, self.is_movable = copy_map.movable_rows(given.rows)
-        super().__init__(rows, np.flatnonzero(self.is_movable), given.names)
+        rows, self.is_movable = copy_map.movable_rows(given.rows, given.compliances)
+        super().__init__(rows, np.flatnonzero(self.is_movable), given.names, given.compliances)
 
     def undecomposed(self) -> sp.csr_array:
         """The same rows on the global unknowns, with the supported ones too."""
         return sp.csr_array(sp.diags_array(self.scales) @ self.given.rows[self.origins])
+
+    @property
+    def stiffnesses(self) -> Floats:
+        """Of the rows as springs. One with no compliance is given that of its own nodes."""
+        return 1 / np.where(self.compliances > 0, self.compliances, 1)
 
     def values(self, loading: Loading) -> Floats:
         """Of the given equations."""
@@ -39,7 +44,7 @@ class EqualityRows(NormalisedRows):
         with self._comm.together():
             if len(broken):
                 raise InputError(
-                    f"{self.given.places[broken[0] // rows.shape[1]]}: the supports alone"
-                    " contradict it. Change one of them, or keep their nodes apart."
+                    f"{self.given.source}: {self.given.places[broken[0] // self.given.stride]}: the"
+                    " supports alone contradict it. Change one of them, or keep their nodes apart."
                 )
         return self._scaled(left)

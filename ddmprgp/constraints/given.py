@@ -14,11 +14,17 @@ from subdomains.arrays import Floats, Ints, Mask
 
 @dataclass(frozen=True)
 class Equalities:
-    """rows · u = the loading's `values`. The rows may share nodes, and depend on each other."""
+    """rows · u = the loading's `values`. The rows may share nodes, and depend on each other.
+
+    A row with a compliance is a spring: it misses its value by that times its force.
+    """
 
     rows: sp.csr_array  # (row, unknown)
-    names: Ints  # (row): entry · unknowns + a number that is the same on any rank count
+    names: Ints  # (row): entry · stride + a number that is the same on any rank count
+    stride: int
+    source: str  # of the case
     places: list[str]  # (entry), for messages
+    compliances: Floats  # (row)
 
 
 @dataclass(frozen=True)
@@ -44,6 +50,7 @@ class Constraints:
     names: Ints  # (contact row): numbers that tell them apart, the same on any rank count
     friction: Friction | None = None
     equalities: Equalities | None = None
+    compliances: Floats | None = None  # (contact row): how far a unit of force presses it in
     rows_share_nodes: bool = False  # as mortar rows do; the same on all ranks
     # Nodes that no constraint acts on yet, but later ones may.
     reserved: Ints = field(default_factory=lambda: np.empty(0, np.int64))

@@ -13,7 +13,7 @@ from ddmprgp.constraints.gluing import GluingRows
 from ddmprgp.constraints.paper import PaperContactRows, against_the_one_before, paper_support_rows
 from ddmprgp.constraints.supports import SupportRows
 from ddmprgp.parallel.comm import Comm, Vector
-from subdomains.arrays import Ints, joined, offsets_of
+from subdomains.arrays import Floats, Ints, joined, offsets_of, unknowns_of
 
 
 class ConstraintMatrix:
@@ -50,6 +50,9 @@ class ConstraintMatrix:
         self.contact = self._span_of(FeasibleSet.NONNEGATIVE)
         self.friction = self._span_of(FeasibleSet.DISCS)
         self.own_columns = len(own.numbers) * own.components
+        self.reference_columns = unknowns_of(own.references, own.components).ravel()
+        # C in Bu − Cλ = c, for the rows after the orthonormal ones. None if no rank has any.
+        self.compliances = self._compliances(comm)
         self.matrix = comm.matrix(self.rows(), self.own_columns)
         self.apply, self.apply_transpose = self.matrix.apply, self.matrix.apply_transpose
 
@@ -79,8 +82,20 @@ class ConstraintMatrix:
         """c in Bu = c or Bu ≤ c."""
         return joined((block.right_hand_side(loading) for block in self.blocks), float)
 
+    def add_yielding(self, result: Vector, multipliers: Vector) -> Vector:
+        """result + Cλ, which overwrites the result. Not collective."""
+        if self.compliances is not None:
+            rows = slice(self.orthonormal.stop, None)
+            result[rows] += self.compliances * multipliers[rows]
+        return result
+
     def close(self) -> None:
         self.matrix.close()
+
+    def _compliances(self, comm: Comm) -> Floats | None:
+        blocks = [block for block in (self.equality_rows, self.contact_rows) if block]
+        own = joined((block.compliances for block in blocks), float)
+        return np.pad(own, (0, self.size - self.friction.start)) if comm.any(own.any()) else None
 
     def _span_of(self, feasible_set: FeasibleSet) -> slice:
         sizes = [(block.feasible_set.value, block.rows.shape[0]) for block in self.blocks]

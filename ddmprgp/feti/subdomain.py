@@ -17,3 +17,5 @@ class Subdomain:
     stiffness: Any  # a SciPy sparse matrix or a NumPy array
     kernel: Floats  # (unknown, mode)
     nodes: Ints  # global numbers; equal numbers are glued
+    # Only of a reference node, which has no cells: the stiffness of what equations join it to.
+    weight: float = 0

@@ -1,4 +1,7 @@
-"""The bodies of a model: the sets of cells that hang together through their nodes."""
+"""The bodies of a model: the sets of cells that hang together through their nodes.
+
+Each reference node is one too, and those come last.
+"""
 
 from functools import cached_property
 
@@ -16,7 +19,7 @@ class Bodies:
         self._domain = domain
         self.count = 1
         self.of_copy: Ints = np.zeros(len(domain.mesh.points), np.intp)
-        if not isinstance(domain.case.mesh, Box):
+        if domain.references.places or not isinstance(domain.case.mesh, Box):
             subdomains = domain.torn.subdomains.repeat(np.diff(domain.torn.node_offsets))
             self.count, self.of_copy = domain.copies.connected(subdomains)
 
@@ -36,12 +39,14 @@ class Bodies:
     @cached_property
     def names(self) -> list[str]:
         """For messages: by a group of the case that lies on that body alone, or by its place."""
-        if self.count == 1:
-            return ["the body"]
+        references = self._domain.references.places
+        if self.count - len(references) == 1:
+            return ["the body", *references]
         case, groups = self._domain.case, self._domain.mesh.groups
-        sides = [side for pair in case.pairs for side in pair.sides]
+        sides = [side for pair in case.pairs_and_ties() for side in pair.sides]
         entries = case.materials, sides, case.obstacles, case.supports, case.loads
         used = [entry.on for kind in entries for entry in kind if entry.on in groups]
+        used = list(dict.fromkeys(used))
         used.sort(key=lambda name: not self._domain.comm.any(len(groups[name].cells) > 0))
         names = [f"the body around {spelt_point(centre)}" for centre in self.centres]
         for name in reversed(used):
@@ -49,9 +54,9 @@ class Bodies:
             last, first = self._domain.comm.max([own.max(initial=-1), (-own).max(initial=-1e9)])
             if last == -first:
                 names[int(last)] = f'the body of "{name}"'
-        return names
+        return names[: self.count - len(references)] + references
 
 
-def spelt_point(point: Floats | tuple[float, ...]) -> str:
+def spelt_point(point: Floats | tuple[float, ...], digits: int = 4) -> str:
     noise = 1e-6 * np.abs(point).max(initial=0)
-    return f"({', '.join(f'{0 if abs(x) < noise else x:.4g}' for x in point)})"
+    return f"({', '.join(f'{0 if abs(x) < noise else x:.{digits}g}' for x in point)})"

@@ -14,7 +14,7 @@ from ddmprgp.parallel.directory import Directory
 from subdomains.arrays import Floats, Ints, unit, unknowns_of
 from subdomains.contact.meeting import Meeting, NodesWithoutRows
 from subdomains.contact.mortar import Supported
-from subdomains.contact.obstacles import Shape
+from subdomains.contact.obstacles import Motion, Shape
 from subdomains.contact.rows import Rows
 from subdomains.contact.smooth import MOST_FANS
 
@@ -68,6 +68,8 @@ class Contact:
     geometry: Geometry | None
     surface_nodes: Ints  # those of this rank's own faces, if it has a geometry on any
     shape: Shape | None = None  # of an obstacle
+    motion: Motion | None = None  # that has brought the obstacle to where its shape is
+    stiffness: float | None = None  # pressure per overlap; None is exact contact
     patches: int = 0  # how many of this rank's first rows are mortar rows
     blends: Blends | None = None  # None on all ranks or on none
     held_edges: int = 0  # how many of this rank's first point rows lie on the edge of a support
@@ -82,6 +84,19 @@ class Contact:
     @property
     def is_rough(self) -> bool:
         return self.law is not None and bool(self.law.coulomb or self.law.tresca)
+
+    @property
+    def compliances(self) -> Floats:
+        """Of each row: its overlap under a unit of force."""
+        return (
+            1 / (self.stiffness * self.rows.areas) if self.stiffness else np.zeros(len(self.rows))
+        )
+
+    def travel(self, before: Motion | None, points: Floats) -> Floats:
+        """How far its obstacle has slid past these points since it had that motion."""
+        if self.motion is None:
+            return np.zeros(points.shape)
+        return self.motion.travel(before or self.motion.times(0), points)
 
     @property
     def shown(self) -> Rows:

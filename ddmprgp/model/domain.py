@@ -8,16 +8,20 @@ import numpy as np
 
 from ddmprgp.case.schema import Case, Obstacle, Side
 from ddmprgp.errors import InputError, suggestion
+from ddmprgp.model.references import References
 from ddmprgp.model.surfaces.own import OwnSurfaces
 from ddmprgp.parallel.comm import Comm, agreed
 from ddmprgp.parallel.copies import Copies
 from subdomains.arrays import Floats, Ints
 from subdomains.fem.loads import nodal_volumes
 from subdomains.fem.materials import first_alike
+from subdomains.fem.physics import Physics
 from subdomains.mesh.built_in import BOUNDARY, SIDE_NAMES
 from subdomains.mesh.mesh import Group
 from subdomains.mesh.names import group_for
 from subdomains.mesh.torn import TornMesh, families
+
+ON_AXIS = 1e-6  # of an axisymmetric model's size
 
 
 class Entry(Protocol):
@@ -40,24 +44,37 @@ class Domain:
         torn: TornMesh,
         remarks: Sequence[str] = (),
         surfaces: OwnSurfaces | None = None,
+        cuts: Sequence[Ints] = (),
     ) -> None:
+        """cuts has, for each bolt, this rank's pairs of nodes behind and ahead of its cut."""
         self.remarks, self.surfaces = list(remarks), surfaces or OwnSurfaces()
-        self.nodes = int(comm.max(torn.numbers.max(initial=0))) + 1  # of the whole mesh
+        self.cuts, self.references = cuts, References(comm, case, torn)
+        self.real = slice(len(torn.numbers))  # the copies that are no reference nodes
+        self.nodes = self.references.first_node + len(self.references.places)  # on all ranks
+        self.unknowns = self.nodes * case.physics.components
+        torn = self.references.added_to(torn)
         self.comm, self.case, self.torn, self.mesh = comm, case, torn, torn.mesh
         self.copies = Copies(comm, torn.numbers)
-        points = self.mesh.points
+        points = self.mesh.points[self.real]
         low = comm.min(points.min(0, initial=np.inf))
         high = comm.max(points.max(0, initial=-np.inf))
         self.diameter = float(np.linalg.norm(high - low))
         self.reach = float(np.abs([low, high]).max())  # of the coordinates
         self.materials = [entry.material for entry in case.materials]
         self.material_of = self._assign_materials()  # each cell's index in materials
-        self.families = families(torn, self.material_of)
+        # A shift changes the stiffness of a ring, and of a material whose axes turn.
+        anchored = np.array([[not own.is_uniform] * points.shape[1] for own in self.materials])
+        anchored[:, 0] |= case.physics is Physics.AXISYMMETRIC
+        self.families = families(torn, self.material_of, anchored if anchored.any() else None)
+        if case.physics is Physics.AXISYMMETRIC:
+            cause = "x is the radius, and cannot be negative as it is at {point}. Mesh one half."
+            beyond = points[points[:, 0] < -ON_AXIS * self.diameter]
+            self.refuse_if('model.physics = "axisymmetric"', cause, beyond)
 
     def group(self, entry: Entry, needs: str = "nodes") -> Group:
         """The entry's group, which must have nodes, faces or cells on some rank."""
         if entry.on is None:
-            return Group(np.arange(len(self.mesh.points)), np.arange(self.mesh.cell_count))
+            return Group(np.arange(self.real.stop), np.arange(self.mesh.cell_count))
         groups = self.mesh.groups
         # An obstacle can do with nodes, but of a shared name it means the surface.
         group = group_for(groups, entry.on, "faces" if isinstance(entry, Obstacle) else needs)

@@ -2,27 +2,33 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from ddmprgp.case.schema import Case
 from ddmprgp.case.wording import refusal
 from ddmprgp.model.capacity import refuse_large_refinement
+from ddmprgp.model.domain import Domain
+from ddmprgp.model.finding import Finder, named_faces, with_file_ties
+from ddmprgp.model.joints.cutting import cut_share, plan_cuts
 from ddmprgp.model.mesh_warnings import with_warnings_only
-from ddmprgp.model.refinement import refined
+from ddmprgp.model.refinement import refined, subdivided
 from ddmprgp.model.sides import choose_slaves
 from ddmprgp.model.surfaces.own import OwnSurfaces
 from ddmprgp.model.surfaces.survey import Survey, fitted_surfaces
+from ddmprgp.model.temperatures import nodal_fields
 from ddmprgp.parallel.comm import Comm
 from ddmprgp.parallel.machine import memory_per_rank
 from subdomains.arrays import Ints, sum_by
+from subdomains.contact.nearby import Assembly
 from subdomains.contact.rounding import rounding_error
 from subdomains.fem.materials import first_alike
 from subdomains.fem.physics import Physics
+from subdomains.mesh.box import Box
 from subdomains.mesh.built_in import BOUNDARY, boundary_group, side_group, side_names
 from subdomains.mesh.division import Division, planned_division
-from subdomains.mesh.loading import LoadedMesh, load_mesh
+from subdomains.mesh.loading import LoadedMesh, checked_mesh, load_mesh
 from subdomains.mesh.mesh import Group, Mesh
 from subdomains.mesh.names import with_parts
 from subdomains.mesh.partition import Partitioner, has_metis, partition
@@ -30,56 +36,82 @@ from subdomains.mesh.ranks import deal
 from subdomains.mesh.raw import MeshError
 from subdomains.mesh.shares import Dealer
 from subdomains.mesh.splitting import refined_node_count
-from subdomains.mesh.torn import TornMesh
 
 
-def read_on_first_rank(comm: Comm, case: Case, path: Path) -> LoadedMesh | None:
+class Prepared(NamedTuple):
+    """What rank 0 tells all about the whole mesh."""
+
+    case: Case  # with the pairs, ties and bolts that it has found
+    survey: Survey
+    division: Division
+    remarks: list[str]
+
+
+def read_on_first_rank(comm: Comm, case: Case) -> LoadedMesh | None:
     """Collective. None on the other ranks."""
     with comm.together():
-        loaded = _read(case, path) if comm.rank == 0 else None
+        loaded = read_mesh(case) if comm.rank == 0 else None
     return loaded
 
 
-def distribute(
-    comm: Comm, case: Case, loaded: LoadedMesh | None
-) -> tuple[TornMesh, OwnSurfaces, list[str]]:
-    """Collective. This rank's subdomains and contact surfaces, and remarks on the mesh."""
+def distribute(comm: Comm, case: Case, loaded: LoadedMesh | None) -> Domain:
+    """Collective."""
     memory = memory_per_rank(comm) if case.refine else 0
     with comm.together():
-        found = prepared(case, loaded, comm.size, memory) if loaded else None
-    dealer, known = (found[0], found[1:]) if found else (None, None)
-    survey, division, remarks = cast(tuple[Survey, Division, list[str]], comm.broadcast(known))
-    share = comm.hand_out(dealer.share if dealer else None)
+        dealer, known = prepared(case, loaded, comm.size, memory) if loaded else (None, None)
+    # The case itself stays, since its functions are each rank's own.
+    told = known and (known.case.pairs, known.case.ties, known.case.bolts, *known[1:])
+    pairs, ties, bolts, survey, division, remarks = cast(tuple[Any, ...], comm.broadcast(told))
+    case = replace(case, pairs=pairs, ties=ties, bolts=bolts)
+    share, cuts = comm.hand_out(dealer.share if dealer else None), list[Ints]()
+    del dealer
     if case.refine:
         share, more = refined(comm, case, share, survey.fits, division)
-        remarks += more
-    return share.torn(by_use=case.refine > 0), OwnSurfaces.of(comm.rank, share, survey), remarks
+        remarks += [f"{case.mesh_name}: {remark}" for remark in more]
+    if case.bolts:
+        share, cuts = cut_share(comm, case, share)
+    share = subdivided(comm, case, share, division)
+    torn, surfaces = share.torn(by_use=case.refine > 0), OwnSurfaces.of(comm.rank, share, survey)
+    return Domain(comm, case, torn, remarks, surfaces, cuts)
 
 
-def prepared(
-    case: Case, loaded: LoadedMesh, ranks: int, memory: float
-) -> tuple[Dealer, Survey, Division, list[str]]:
-    """Rank 0's work on the whole mesh. The last are remarks on it."""
-    mesh, rounding = _with_used_groups(case, loaded), rounding_error(loaded.mesh.points)
-    labels, owners, division = _partition(case, loaded, ranks, memory)
-    slaves = choose_slaves(case, mesh, loaded.topology)
-    fits, marked = fitted_surfaces(case, mesh, loaded.topology, rounding)
+def prepared(case: Case, loaded: LoadedMesh, ranks: int, memory: float) -> tuple[Dealer, Prepared]:
+    """Rank 0's work on the whole mesh."""
+    case = with_file_ties(case, loaded)
+    mesh, rounding = used_part(case, loaded), rounding_error(loaded.mesh.points)
+    remarks = [f"{case.mesh_name}: {remark}" for remark in (*loaded.repairs, *loaded.notes)]
+    topology, faces, slaves = loaded.topology, named_faces(case, mesh), {}
+    if case.pairs or case.ties:
+        assembly = Assembly.of(mesh, topology, rounding)
+        if not all(entry.sides for entry in case.pairs_and_ties()):
+            found = Finder(loaded.mesh, assembly).search(case, faces)
+            case, faces, remarks = found.case, found.faces, remarks + found.remarks
+        slaves = choose_slaves(case, mesh, topology, faces, assembly.surface)
+    fits, marked = fitted_surfaces(case, mesh, topology, rounding, faces)
+    if case.bolts:
+        case, mesh, topology = plan_cuts(case, mesh, topology)
+    labels, owners, division = _partition(case, replace(loaded, topology=topology), ranks, memory)
     dealer = Dealer(mesh, marked, labels, owners, ranks)
-    return dealer, Survey(fits, slaves, rounding), division, [*loaded.repairs, *loaded.notes]
+    return dealer, Prepared(case, Survey(fits, slaves, rounding), division, remarks)
 
 
-def _read(case: Case, path: Path) -> LoadedMesh:
+def read_mesh(case: Case) -> LoadedMesh:
+    """Of a case that has no box. Raises InputError."""
+    source = case.mesh
+    assert not isinstance(source, Box)
     try:
-        loaded = load_mesh(path)
+        loaded = (
+            load_mesh(source) if isinstance(source, Path) else checked_mesh(source.data, "mesh")
+        )
     except MeshError as error:
-        raise refusal(case.source, f"mesh.file: {error}") from None
+        raise refusal(case.source, f"{'mesh.file: ' * isinstance(source, Path)}{error}") from None
     if loaded.refusal:
         raise refusal(case.source, f"mesh.file: {loaded.refusal}")
     dimension, cells = loaded.mesh.points.shape[1], loaded.mesh.cell_count
     cells *= 2 ** (dimension * case.refine)
     if dimension != case.physics.dimension:
         fitting = " or ".join(f'"{other}"' for other in Physics if other.dimension == dimension)
-        cause = f"{path.name} has only {dimension}D cells. Set it to {fitting}"
+        cause = f"{case.mesh_name} has only {dimension}D cells. Set it to {fitting}"
         hint = ", or save the mesh with its 3D cells." if dimension == 2 else "."
         raise refusal(case.source, f'model.physics = "{case.physics}": {cause}{hint}')
     if isinstance(case.subdomains, int) and case.subdomains > cells:
@@ -150,8 +182,8 @@ def _material_numbers(case: Case, loaded: LoadedMesh) -> Ints:
     return result
 
 
-def _with_used_groups(case: Case, loaded: LoadedMesh) -> Mesh:
-    """The other groups travel empty: their names still serve for suggestions."""
+def used_part(case: Case, loaded: LoadedMesh) -> Mesh:
+    """With the groups and fields that the case uses. The names of the others serve suggestions."""
     empty, outer = Group(np.empty(0, np.int64)), loaded.topology.outer
     used = {full for name in _used_names(case) for full in with_parts(name)}
     groups = {name: group if name in used else empty for name, group in loaded.mesh.groups.items()}
@@ -164,4 +196,4 @@ def _with_used_groups(case: Case, loaded: LoadedMesh) -> Mesh:
     for name, group in groups.items():
         if len(group.cells) and not len(group.faces):  # a region stands for its outer surface too
             groups[name] = replace(group, faces=outer[np.isin(outer[:, 0], group.cells)])
-    return replace(loaded.mesh, groups=groups)
+    return replace(loaded.mesh, groups=groups, fields=nodal_fields(case, loaded))

@@ -1,25 +1,24 @@
-"""From a case and this rank's part of its mesh to what FETI needs."""
+"""A model: what FETI needs of a case, in any of its load steps."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
-import scipy.sparse as sp
 
 from ddmprgp.case.schema import Vector, factor_at
-from ddmprgp.constraints.given import Constraints, Equalities, Friction, Loading
+from ddmprgp.constraints.given import Constraints, Friction, Loading
 from ddmprgp.feti.subdomain import Subdomain
 from ddmprgp.model.contact import Contact
-from ddmprgp.model.discretisation import Discretisation, discretise
+from ddmprgp.model.discretisation import Discretisation
 from ddmprgp.model.domain import Domain
-from ddmprgp.model.equations import Equations, build_equations
-from ddmprgp.model.loads import nodal_forces
+from ddmprgp.model.joints.bolts import shortening_unknown
+from ddmprgp.model.joints.couplings import Fits
+from ddmprgp.model.joints.equations import Equations, equalities, stacked
 from ddmprgp.model.obstacles import obstacle_contact
-from ddmprgp.model.pairs import pair_contacts
-from ddmprgp.model.supports import Supports, gather_supports
+from ddmprgp.model.supports import Supports
+from ddmprgp.model.temperatures import Heating, Temperatures, combined
 from subdomains.arrays import Floats, Ints, Mask, joined, offsets_of
 from subdomains.contact.smooth import MOST_FANS
-from subdomains.fem.stiffness import rigid_modes
 
 _TOUCHING = 1e-10  # of the model's diameter: less penetration than this is rounding error
 
@@ -35,23 +34,32 @@ class Model:
     contacts: list[Contact]
     forces: dict[Vector | None, Floats]  # the sum of the loads that have these factors
     equations: list[Equations]
+    fits: Fits
+    heatings: list[Heating]
+    # Likewise the forces that stand for thermal strain, which balance within each cell.
+    thermal_forces: dict[Vector | None, Floats]
     # Unknowns that are held at zero, one for each rigid motion that nothing else determines.
     pins: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+    # The shortening of each bolt that is locked, by its unknown. None on all ranks, or on none.
+    locks: dict[int, float] | None = None
 
     @cached_property
     def constraints(self) -> Constraints:
         """Collective."""
-        contacts, case = self.contacts, self.domain.case
-        unknowns = self.domain.nodes * case.physics.components
+        contacts, unknowns = self.contacts, self.domain.unknowns
         names = (c.rows.names + i * unknowns * MOST_FANS for i, c in enumerate(contacts))
         meetings = [c.geometry.meeting for c in contacts if c.geometry]
         shares_nodes = any(not c.is_nodal or len(c.hosts) for c in contacts)
+        is_compliant = any(contact.stiffness for contact in contacts)
         return Constraints(
-            fixed=np.concatenate([self.supports.unknowns, self.pins]),
-            contact=_stacked([contact.matrix for contact in contacts], unknowns),
+            fixed=joined(
+                [self.supports.unknowns, np.array(list(self.locks or ()), np.int64), self.pins]
+            ),
+            contact=stacked([contact.matrix for contact in contacts], unknowns),
             names=joined(names, np.int64),
             friction=_friction(contacts, unknowns),
-            equalities=_equalities(self.equations, unknowns, case.source),
+            equalities=equalities(self.domain, self.equations),
+            compliances=joined((c.compliances for c in contacts), float) if is_compliant else None,
             rows_share_nodes=self.domain.comm.any(shares_nodes),
             reserved=joined((m.numbers[m.may_touch] for m in meetings), np.int64),
         )
@@ -62,19 +70,44 @@ class Model:
         return self.loading_at(len(self.domain.case.increments))
 
     def loading_at(self, time: float) -> Loading:
-        case = self.domain.case
-        parts = [(factor_at(factors, time), part) for factors, part in self.forces.items()]
-        if len(parts) == 1 and parts[0][0] == 1:  # a large model spares itself the copy
-            forces = parts[0][1].view()
-            forces.flags.writeable = False
-        else:
-            none = np.zeros((len(self.domain.mesh.points), case.physics.components))
-            forces = sum((factor * part for factor, part in parts), none)
-        moved = np.array([factor_at(support.factors, time) for support in case.supports])
+        forces = self.applied_at(time)
+        if self.thermal_forces:
+            forces = forces + self._sum(self.thermal_forces, time)
+        moved = np.array([factor_at(support.factors, time) for support in self.supports.entries])
         prescribed = self.supports.values * moved[self.supports.holders]
+        prescribed = joined([prescribed, list((self.locks or {}).values()), 0 * self.pins], float)
         gaps = joined((contact.rows.gaps for contact in self.contacts), float)
-        values = joined((equations.values for equations in self.equations), float)
-        return Loading(forces, np.pad(prescribed, (0, len(self.pins))), gaps, values=values)
+        values = (own.values * factor_at(own.factors, time) for own in self.equations)
+        return Loading(forces, prescribed, gaps, values=joined(values, float))
+
+    def applied_at(self, time: float) -> Floats:
+        """The loads and the bolts' preloads, (copy, component)."""
+        return self._sum(self.forces, time)
+
+    def temperatures_at(self, time: float) -> Temperatures | None:
+        parts = [(factor_at(own.load.factors, time), own) for own in self.heatings]
+        return combined(parts) if parts else None
+
+    def for_step(self, time: float, displacement: Floats) -> "Model":
+        """Collective. With its obstacles where they are then, and its bolts locked if they are.
+
+        displacement is that of the load step before. It is itself if nothing changes.
+        """
+        domain, model = self.domain, self
+        contacts = list(self.contacts)
+        for index, obstacle in enumerate(domain.case.obstacles):
+            if obstacle.motion_at(time) != contacts[index].motion:
+                contacts[index] = obstacle_contact(domain, self.supports, obstacle, time)
+                model = replace(model, contacts=contacts)
+        forced = [bolt for bolt in domain.case.bolts if bolt.force is not None]
+        if forced and time > 1 and self.locks is None:
+            locks = {
+                shortening_unknown(domain, bolt): float(displacement[copy, 0])
+                for bolt in forced
+                for copy in domain.references.copies_of(bolt)[0]
+            }
+            model = replace(model, locks=locks)
+        return model
 
     @cached_property
     def is_bound(self) -> Mask:
@@ -82,11 +115,16 @@ class Model:
         is_held = self.supports.entry >= 0
         if not self.equations:
             return is_held
-        unknowns = joined((equations.rows.indices for equations in self.equations), np.int64)
+        unknowns = np.unique(joined((own.rows.indices for own in self.equations), np.int64))
         nodes, component = np.divmod(unknowns, is_held.shape[1])
         return is_held | (
             self.domain.copies.collect(nodes, np.eye(is_held.shape[1])[component]) > 0
         )
+
+    def equation_rows(self) -> list[tuple[Equations, slice]]:
+        """Each entry's equations, and where they stand among all."""
+        offsets = offsets_of([len(own.names) for own in self.equations])
+        return [(own, slice(*offsets[i : i + 2])) for i, own in enumerate(self.equations)]
 
     def contact_rows(self) -> list[tuple[Contact, slice]]:
         """Each contact, and where it stands among the contact rows."""
@@ -103,7 +141,9 @@ class Model:
     def refuse_held_overlaps(self) -> None:
         """Collective. The same for any point of a surface, whether it has a row or not."""
         axes = self.domain.case.physics.components
-        for contact in (contact for contact in self.contacts if contact.has_geometry):
+        for contact in (
+            contact for contact in self.contacts if contact.has_geometry and not contact.stiffness
+        ):
             points = np.empty((0, axes))
             nodes: Ints = np.empty(0, np.int64)
             geometry = contact.geometry
@@ -112,13 +152,14 @@ class Model:
                 nodes = geometry.meeting.numbers[nodes]
             self._refuse_held(contact, points, nodes, np.ones(points.shape))
 
-    def stresses(self, displacement: Floats, time: float) -> tuple[Floats, Floats]:
-        """Collective. The mean stress of each cell, and of the cells around each merged node."""
-        copies, cells = self.domain.copies, self.domain.mesh.blocks
-        means, sums = self.elements.stresses(displacement, time)
-        around = sum(np.bincount(block.nodes.ravel(), minlength=len(sums)) for block in cells)
-        totals = copies.node_sums(np.column_stack([sums, around]))
-        return means, totals[:, :6] / totals[:, 6:]
+    def _sum(self, forces: dict[Vector | None, Floats], time: float) -> Floats:
+        parts = [(factor_at(factors, time), part) for factors, part in forces.items()]
+        if len(parts) == 1 and parts[0][0] == 1:  # a large model spares itself the copy
+            only = parts[0][1].view()
+            only.flags.writeable = False
+            return only
+        none = np.zeros((len(self.domain.mesh.points), self.domain.case.physics.components))
+        return sum((factor * part for factor, part in parts), none)
 
     def _refuse_held(self, contact: Contact, points: Floats, nodes: Ints, pushes: Floats) -> None:
         domain = self.domain
@@ -126,39 +167,11 @@ class Model:
             return
         pushed = domain.copies.collect(nodes, pushes)
         entry = int(domain.comm.max(self.supports.entry[pushed > 0].max(initial=-1)))
-        holder = domain.case.supports[entry].place if entry >= 0 else "the model"
+        holder = self.supports.entries[entry].place if entry >= 0 else "the model"
         cause = (
             f"{holder} holds the node at {{point}} where it penetrates, so contact cannot be met."
         )
         domain.refuse_if(contact.place, f"{cause} Change the support or the gap.", points)
-
-
-def build_model(domain: Domain) -> Model:
-    """Collective."""
-    case, comm = domain.case, domain.comm
-    supports = gather_supports(domain)
-    contacts = [obstacle_contact(domain, supports, obstacle) for obstacle in case.obstacles]
-    contacts += pair_contacts(domain, supports)
-    for load in case.loads:
-        domain.group(load)  # a misspelt name should not wait for the assembly
-    with comm.together():
-        elements = discretise(domain)
-        subdomains = _subdomains(domain, elements)
-    forces: dict[Vector | None, Floats] = {}
-    for load in case.loads:
-        forces[load.factors] = forces.get(load.factors, 0) + nodal_forces(domain, elements, load)
-    return Model(domain, elements, subdomains, supports, contacts, forces, build_equations(domain))
-
-
-def _equalities(equations: list[Equations], unknowns: int, source: str) -> Equalities | None:
-    if not equations:
-        return None
-    names = (own.names + index * unknowns for index, own in enumerate(equations))
-    return Equalities(
-        rows=_stacked([own.rows for own in equations], unknowns),
-        names=joined(names, np.int64),
-        places=[f"{source}: {own.place}" for own in equations],
-    )
 
 
 def _friction(contacts: list[Contact], unknowns: int) -> Friction | None:
@@ -172,22 +185,8 @@ def _friction(contacts: list[Contact], unknowns: int) -> Friction | None:
         return None
     return Friction(
         of=joined((rows for *_, rows in rough), np.int64),
-        rows=_stacked([contact.tangent_matrix for contact, *_ in rough], unknowns),
+        rows=stacked([contact.tangent_matrix for contact, *_ in rough], unknowns),
         coulomb=joined((np.full(len(rows), law.coulomb) for _, law, rows in rough), float),
         tresca=joined((law.tresca * np.maximum(c.rows.areas, 0) for c, law, _ in rough), float),
         across_gaps=joined((np.full(len(rows), law.across_gaps) for _, law, rows in rough), bool),
     )
-
-
-def _stacked(parts: list[sp.csr_array], unknowns: int) -> sp.csr_array:
-    return sp.csr_array(sp.vstack([sp.csr_array((0, unknowns)), *parts], format="csr"))
-
-
-def _subdomains(domain: Domain, elements: Discretisation) -> list[Subdomain]:
-    case, torn = domain.case, domain.torn
-    built = {}
-    for family, matrix in zip(domain.families, elements.matrices, strict=True):
-        kernel = rigid_modes(family.mesh.points, case.physics)
-        for member, nodes in zip(family.members, family.nodes, strict=True):
-            built[member] = Subdomain(torn.subdomains[member], matrix, kernel, torn.numbers[nodes])
-    return [built[member] for member in sorted(built)]

@@ -27,18 +27,24 @@ class Integrated(NamedTuple):
 
 
 def integrated(
-    domain: Domain, supports: Supports, meetings: Sequence[Meeting | None]
+    domain: Domain,
+    supports: Supports,
+    meetings: Sequence[Meeting | None],
+    times: Sequence[float] = (),
 ) -> list[Integrated]:
     """Collective. No rank waits for another between two meetings, which evens out their work."""
-    comm = domain.comm
-    given = [(meeting, supported_nodes(domain, supports, meeting)) for meeting in meetings]
+    comm, girth = domain.comm, domain.case.girth
+    given = [(meeting, supported_nodes(domain, supports, meeting, times)) for meeting in meetings]
     with comm.together():
-        mortars = [meeting.mortar(supported) if meeting else None for meeting, supported in given]
+        mortars = [
+            meeting.mortar(supported, girth=girth) if meeting else None
+            for meeting, supported in given
+        ]
     is_found = comm.max([mortar is not None for mortar in mortars])
     with comm.together():  # where all of a contact lies beside a clamp, it must have its rows there
         for index, (meeting, supported) in enumerate(given):
             if meeting and not is_found[index]:
-                mortars[index] = meeting.mortar(supported, spares_clamps=False)
+                mortars[index] = meeting.mortar(supported, spares_clamps=False, girth=girth)
     return [Integrated(*own, mortar) for own, mortar in zip(given, mortars, strict=True)]
 
 
@@ -71,6 +77,7 @@ def mortar_contact(
         place=entry.place,
         description=description,
         law=entry.friction,
+        stiffness=entry.stiffness,
         rows=rows,
         has_geometry=has_geometry,
         geometry=geometry,
@@ -82,14 +89,16 @@ def mortar_contact(
     )
 
 
-def supported_nodes(domain: Domain, supports: Supports, meeting: Meeting | None) -> Supported:
-    """Collective. Of the meeting's nodes, in the first load step and at the end of each stage."""
+def supported_nodes(
+    domain: Domain, supports: Supports, meeting: Meeting | None, times: Sequence[float] = ()
+) -> Supported:
+    """Collective. Of the meeting's nodes, at these times or else the case's extreme ones."""
     case, axes = domain.case, domain.case.physics.components
     numbers = meeting.numbers if meeting else np.empty(0, np.int64)
     unknowns = (numbers[:, None] * axes + np.arange(axes)).ravel()
-    times = case.extreme_times()
+    times = times or case.extreme_times()
     factors = np.reshape(
-        [[factor_at(support.factors, time) for time in times] for support in case.supports],
+        [[factor_at(support.factors, time) for time in times] for support in supports.entries],
         (-1, len(times)),
     )
     paths = supports.values[:, None] * factors[supports.holders]
@@ -100,9 +109,8 @@ def supported_nodes(domain: Domain, supports: Supports, meeting: Meeting | None)
 
 
 def in_model(domain: Domain, meeting: Meeting, rows: Rows) -> Rows:
-    """A meeting's rows, with the model's node numbers and thickness."""
-    rows = rows.renumbered(meeting.numbers, domain.nodes)
-    return replace(rows, areas=rows.areas * domain.case.thickness)
+    """A meeting's rows, with the model's node numbers."""
+    return rows.renumbered(meeting.numbers, domain.nodes)
 
 
 def no_rows(domain: Domain) -> Rows:

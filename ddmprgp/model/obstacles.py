@@ -1,10 +1,11 @@
 """The case's obstacles, as one inequality a node.
 
 A uniform pressure pulls at the corners of a quad8 face, which nodal inequalities could not do. A
-surface with such faces gets mortar rows instead.
+surface with such faces gets mortar rows instead, as does any whose nodes lack areas that it needs.
 """
 
 from dataclasses import asdict, replace
+from typing import Any
 
 import numpy as np
 
@@ -13,45 +14,60 @@ from ddmprgp.model.contact import Contact, Geometry, Midsides
 from ddmprgp.model.domain import Domain
 from ddmprgp.model.mortar import integrated, mortar_contact, supported_nodes
 from ddmprgp.model.supports import Supports
-from ddmprgp.model.surfaces.own import on_box
-from ddmprgp.model.surfaces.search import SpreadSurface, obstacle_meeting
+from ddmprgp.model.surfaces.normals import spread_surface
+from ddmprgp.model.surfaces.search import obstacle_meeting
 from subdomains.arrays import Floats, Ints, Mask
-from subdomains.contact.obstacles import Plane, Shape
+from subdomains.contact.obstacles import Cylinder, Plane, Shape, Sphere, moved
 from subdomains.contact.rows import Rows
-from subdomains.fem.loads import nodal_areas
+from subdomains.fem.loads import over_faces
 from subdomains.fem.physics import Physics
 from subdomains.mesh.box import Box
 from subdomains.mesh.mesh import Block, Group
 
 
-def obstacle_contact(domain: Domain, supports: Supports, obstacle: Obstacle) -> Contact:
-    """Collective."""
+def obstacle_contact(
+    domain: Domain, supports: Supports, obstacle: Obstacle, time: float
+) -> Contact:
+    """Collective. One that moves is where it is at this time."""
+    motion, times = obstacle.motion_at(time), [time] if obstacle.motion else []
+    if motion:
+        obstacle = replace(obstacle, shape=moved(obstacle.shape, motion))
     comm, group = domain.comm, domain.group(obstacle)
     copies, areas = _nodes_and_areas(domain, group)
     nodes, points = domain.torn.numbers[copies], domain.mesh.points[copies]
-    gaps, normals = gaps_and_normals(domain.case.physics, obstacle.shape, points)
+    with comm.together():
+        gaps, normals = gaps_and_normals(domain.case.physics, obstacle.shape, points)
     cause = "the node at {point} lies at the obstacle's very centre."
     domain.refuse_if(obstacle.place, cause, points[np.isnan(gaps)])
     rows = Rows.at_nodes(nodes, points, domain.nodes, -normals, gaps, areas)
-    description = {"on": obstacle.on, type(obstacle.shape).__name__.lower(): _plain(obstacle)}
+    description = {"on": obstacle.on, **_described(obstacle.shape)}
 
     blocks = domain.mesh.face_blocks(group.faces)
+    needs_patches = comm.any(any(_needs_patches(domain, obstacle, block) for block in blocks))
     nodes_suffice = domain.case.physics is Physics.MEMBRANE or (
-        isinstance(domain.case.mesh, Box) and isinstance(obstacle.shape, Plane)
+        isinstance(domain.case.mesh, Box)
+        and isinstance(obstacle.shape, Plane)
+        and not needs_patches
     )
+    is_loose = ~_is_on_faces(domain, blocks)[copies] if needs_patches else areas <= 0
+    if obstacle.stiffness:
+        cause = "the node at {point} has no area for a pressure to act on. Name a surface."
+        domain.refuse_if(f"{obstacle.place}.stiffness", cause, points[is_loose])
     has_geometry = not nodes_suffice and comm.any(len(blocks) > 0)
     meeting, own_nodes = None, np.empty(0, np.int64)
     if has_geometry:
-        surface = _surface(domain, obstacle, group)
+        surface = spread_surface(domain, obstacle)
         meeting, own_nodes = obstacle_meeting(surface, obstacle.shape), np.unique(surface.own.nodes)
-    if comm.any(any(block.element.pulls_at_corners for block in blocks)):
-        (found,) = integrated(domain, supports, [meeting])
+    if needs_patches:
+        (found,) = integrated(domain, supports, [meeting], times)
         contact = mortar_contact(domain, obstacle, description, found, own_nodes)
-        loose = rows.only(~_is_on_faces(domain, blocks)[copies])
-        return replace(contact, rows=contact.rows.then(loose), shape=obstacle.shape)
+        rows = contact.rows.then(rows.only(is_loose))
+        if obstacle.motion:  # it slips past the nodes that supports keep still
+            rows.locked[obstacle.motion.travel(obstacle.motion.times(0), rows.points) != 0] = False
+        return replace(contact, rows=rows, shape=obstacle.shape, motion=motion)
 
     geometry = None
-    supported = supported_nodes(domain, supports, meeting) if has_geometry else None
+    supported = supported_nodes(domain, supports, meeting, times) if has_geometry else None
     if meeting and supported:
         geometry = Geometry(meeting, supported, np.arange(len(meeting.numbers)))
     return Contact(
@@ -63,6 +79,8 @@ def obstacle_contact(domain: Domain, supports: Supports, obstacle: Obstacle) -> 
         geometry=geometry,
         surface_nodes=own_nodes,
         shape=obstacle.shape,
+        motion=motion,
+        stiffness=obstacle.stiffness,
         is_nodal=True,
         midsides=_midsides(domain, blocks, nodes),
     )
@@ -75,16 +93,18 @@ def gaps_and_normals(physics: Physics, shape: Shape, points: Floats) -> tuple[Fl
     return np.where(normals.any(1), gaps, np.nan), normals[:, -physics.components :]
 
 
-def _surface(domain: Domain, obstacle: Obstacle, group: Group) -> SpreadSurface:
-    box = domain.case.mesh
-    if isinstance(box, Box):
-        return SpreadSurface(domain.copies, on_box(domain.comm.rank, box, domain.torn, group.faces))
-    assert obstacle.on
-    return SpreadSurface(domain.copies, domain.surfaces.parts[obstacle.on])
+def _needs_patches(domain: Domain, obstacle: Obstacle, faces: Block) -> bool:
+    element, physics = faces.element, domain.case.physics
+    if physics is Physics.AXISYMMETRIC:  # a node on the axis has little area or none
+        return True
+    return element.pulls_at_corners or (element.spares_corners and obstacle.stiffness is not None)
 
 
-def _plain(obstacle: Obstacle) -> dict[str, object]:
-    return {key: np.array(value).tolist() for key, value in asdict(obstacle.shape).items()}
+def _described(shape: Shape) -> dict[str, Any]:
+    if not isinstance(shape, Plane | Sphere | Cylinder):
+        return {}
+    numbers = {key: np.array(value).tolist() for key, value in asdict(shape).items()}
+    return {type(shape).__name__.lower(): numbers}
 
 
 def _nodes_and_areas(domain: Domain, group: Group) -> tuple[Ints, Floats]:
@@ -95,7 +115,7 @@ def _nodes_and_areas(domain: Domain, group: Group) -> tuple[Ints, Floats]:
         return copies, domain.copies.sum(domain.nodal_volumes(group.cells))[copies]
     if is_region:
         copies = copies[_is_on_faces(domain, domain.mesh.face_blocks(group.faces))[copies]]
-    areas = nodal_areas(domain.mesh, group.faces)[0] * domain.case.thickness
+    areas = over_faces(domain.mesh, group.faces, domain.case.girth, 1)[:, 0]
     return copies, domain.copies.sum(areas)[copies]
 
 

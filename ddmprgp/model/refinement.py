@@ -14,7 +14,7 @@ from ddmprgp.parallel.directory import by_ranges
 from subdomains.arrays import Ints, Mask
 from subdomains.contact.smooth import Fit
 from subdomains.mesh.division import Division, divided
-from subdomains.mesh.mesh import Group, Mesh
+from subdomains.mesh.mesh import Group
 from subdomains.mesh.shares import Share
 from subdomains.mesh.splitting import Split, unique_pairs
 
@@ -28,7 +28,7 @@ def refined(
     for level in range(case.refine):
         split = Split(share.mesh, share.numbers)
         copies = Copies(
-            comm, np.append(share.numbers, _new_numbers(comm, share.numbers, split.keys))
+            comm, np.append(share.numbers, new_numbers(comm, share.numbers, split.keys))
         )
         outer = np.vstack([marked.faces for marked in share.surfaces.values()])
         is_outer = copies.sum(1.0 * split.nodes_in(outer[:0, 0], outer)) > 0
@@ -39,18 +39,9 @@ def refined(
         surfaces = {key: split.marked(marked) for key, marked in share.surfaces.items()}
         shaped = [(surfaces[key], fit) for key, fit in fits.items() if key != OUTER]
         points, off_surface = rounded_off(copies, split, shaped, corners)
-        labels = (
-            split.cells(share.labels)
-            if level < division.levels
-            else share.labels.repeat(split.count)
-        )
-        share = Share(Mesh(points, split.mesh.blocks, groups), copies.numbers, labels, surfaces)
-    if division.density:
-        with comm.together():
-            within = divided(share, division.density, case.partitioner)
-        most = int(comm.max(within.max(initial=0))) + 1
-        share = replace(share, labels=share.labels * most + within)
-
+        labels = (split.numbered if level < division.levels else split.inherited)(share.labels)
+        mesh = replace(split.mesh, points=points, groups=groups)
+        share = Share(mesh, copies.numbers, labels, surfaces)
     remarks = []
     if off_surface:
         remarks.append(
@@ -63,7 +54,17 @@ def refined(
     return share, remarks
 
 
-def _new_numbers(comm: Comm, numbers: Ints, keys: Ints) -> Ints:
+def subdivided(comm: Comm, case: Case, share: Share, division: Division) -> Share:
+    """With the subdomains that the parts are divided into, once their cells are split."""
+    if not division.density:
+        return share
+    with comm.together():
+        within = divided(share, division.density, case.partitioner)
+    most = int(comm.max(within.max(initial=0))) + 1
+    return replace(share, labels=share.labels * most + within)
+
+
+def new_numbers(comm: Comm, numbers: Ints, keys: Ints) -> Ints:
     """In the order of the keys, which makes them the same on any rank count."""
     homes = by_ranges(comm, numbers)(keys[:, 0])
     askers, asked = comm.send(homes, np.full(len(keys), comm.rank, np.int32), keys)

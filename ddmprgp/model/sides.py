@@ -1,13 +1,13 @@
-"""Checking the sides of each pair in a mesh file, and choosing its slave. Rank 0 does this."""
+"""Checking the sides of each pair and tie, and choosing its slave. Rank 0 does this."""
 
 from collections.abc import Sequence
-from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
-from ddmprgp.case.schema import Case, Pair, Side
+from ddmprgp.case.schema import Case, CouplingKind, Pair, Side, Tie
 from ddmprgp.case.wording import refusal
-from subdomains.arrays import Ints
+from subdomains.arrays import Floats, Ints, Mask
 from subdomains.contact.meeting import compacted
 from subdomains.contact.overlap import WholeMesh, facing_faces
 from subdomains.contact.surface import Surface
@@ -21,21 +21,47 @@ from subdomains.mesh.topology import Topology
 _HELD = 100
 
 
-def choose_slaves(case: Case, mesh: Mesh, topology: Topology) -> list[int]:
-    """Which side of each pair."""
-    whole_surface = cache(lambda: Surface(mesh.points, mesh.face_blocks(topology.outer)))
-    result = []
-    for index, pair in enumerate(case.pairs):
-        groups = [_group(mesh, side.on) for side in pair.sides]
-        if not all(len(group.faces) for group in groups):  # which all ranks refuse later
-            result.append(0)
+class Firmness(NamedTuple):
+    """What makes a side a poor slave."""
+
+    moduli: Floats  # of each cell
+    held: Mask  # (node, axis): by a support or a rigid coupling
+
+
+def choose_slaves(
+    case: Case, mesh: Mesh, topology: Topology, faces: dict[str, Ints], outer: Surface
+) -> dict[str, int]:
+    """Which side of each pair and tie. faces are those of the sides, and outer is the mesh's."""
+    firmness, entries = _firmness(case, mesh), case.pairs_and_ties()
+    result, named = {}, list[Pair | Tie]()
+    for entry in entries:
+        own = [faces[side.on] for side in entry.sides]
+        if not all(map(len, own)):  # which all ranks refuse later
+            result[entry.place] = 0
             continue
-        _refuse_bonded(case, pair, groups, topology)
-        _refuse_repeated(case, mesh, pair, case.pairs[:index])
-        numbers, blocks = compacted([mesh.face_blocks(group.faces) for group in groups])
-        surfaces = [Surface(mesh.points[numbers], faces) for faces in blocks]
-        result.append(choose_slave(case, mesh, numbers, pair, groups, surfaces, whole_surface()))
+        if not entry.sides[0].body:
+            _refuse_bonded(case, entry, [_group(mesh, side.on) for side in entry.sides], topology)
+            _refuse_repeated(case, mesh, entry, [e for e in named if type(e) is type(entry)])
+            named.append(entry)
+        numbers, blocks = compacted([mesh.face_blocks(side) for side in own])
+        surfaces = [Surface(mesh.points[numbers], side) for side in blocks]
+        result[entry.place] = choose_slave(firmness, numbers, entry, own, surfaces, outer)
     return result
+
+
+def _firmness(case: Case, mesh: Mesh) -> Firmness:
+    moduli, held = np.ones(mesh.cell_count), np.zeros(mesh.points.shape, bool)
+    for entry in case.materials:
+        region = mesh.groups.get(entry.on or "")
+        moduli[region.cells if region else slice(None)] = entry.material.modulus
+    for support in (own for own in case.supports if not case.coupling_named(own.on)):
+        nodes = _group(mesh, support.on).nodes
+        if support.frame is None:
+            held[np.ix_(nodes, np.array(list(support.displacement), int))] = True
+        held[nodes] |= bool(support.function) or len(support.displacement) == held.shape[1]
+    for coupling in case.couplings:
+        held[_group(mesh, coupling.on).nodes] |= coupling.kind is CouplingKind.RIGID
+    return Firmness(moduli, held)
 
 
 def _group(mesh: Mesh, name: str) -> Group:
@@ -47,7 +73,7 @@ def _face_numbers(faces: Ints) -> Ints:
     return faces @ [MAX_SIDES, 1]
 
 
-def _refuse_bonded(case: Case, pair: Pair, groups: list[Group], topology: Topology) -> None:
+def _refuse_bonded(case: Case, pair: Pair | Tie, groups: list[Group], topology: Topology) -> None:
     """A mesher that merges the parts' nodes leaves no two surfaces to touch."""
     one, other = (np.isin(topology.neighbours, group.cells) for group in groups)
     is_bonded = (one & other[:, ::-1]).any()
@@ -58,7 +84,9 @@ def _refuse_bonded(case: Case, pair: Pair, groups: list[Group], topology: Topolo
         raise refusal(case.source, f"{pair.place}: {cause}. Mesh each with nodes of its own.")
 
 
-def _refuse_repeated(case: Case, mesh: Mesh, pair: Pair, earlier: Sequence[Pair]) -> None:
+def _refuse_repeated(
+    case: Case, mesh: Mesh, pair: Pair | Tie, earlier: Sequence[Pair | Tie]
+) -> None:
     """Two sets of rows would share the normal force, and with it change the friction."""
 
     def meet(one: Side, other: Side) -> bool:
@@ -72,31 +100,24 @@ def _refuse_repeated(case: Case, mesh: Mesh, pair: Pair, earlier: Sequence[Pair]
 
 
 def choose_slave(
-    case: Case,
-    mesh: Mesh,
+    firmness: Firmness,
     numbers: Ints,
-    pair: Pair,
-    groups: list[Group],
+    pair: Pair | Tie,
+    faces: list[Ints],
     surfaces: list[Surface],
     outer: Surface,
 ) -> int:
     """The finer and the softer side, near the other, has rows that are independent."""
     from scipy.spatial import cKDTree
 
-    moduli = np.ones(mesh.cell_count)
-    held = np.zeros(mesh.points.shape, bool)
-    for entry in case.materials:
-        region = mesh.groups.get(entry.on or "")
-        moduli[region.cells if region else slice(None)] = entry.material.modulus
-    for support in case.supports:
-        held[_group(mesh, support.on).nodes[:, None], list(support.displacement)] = True
+    moduli, held = firmness
     logs = []
-    for group, own, other in zip(groups, surfaces, surfaces[::-1], strict=True):
+    for side, own, other in zip(faces, surfaces, surfaces[::-1], strict=True):
         nearness = (cKDTree(other.centres).query(own.centres)[0] + own.sizes) ** -2
         is_held = np.sum(own.normals**2 * held[numbers[own.nodes]].all(1), axis=1) > 1 - 1e-9
         coarseness = np.average(np.log(own.spacings) + is_held * np.log(_HELD), weights=nearness)
         # By the cube root, a side must be eight times as soft to make up for cells twice as large.
-        logs.append((coarseness, np.log(moduli[group.faces[:, 0]]).mean() / 3))
+        logs.append((coarseness, np.log(moduli[side[:, 0]]).mean() / 3))
     coarser, stiffer = np.subtract(logs[0], logs[1])
     # Rounded, so that between equal sides the names decide, and not rounding error.
     finer, slave = (

@@ -47,7 +47,8 @@ def _answer_rows(summary: Summary) -> Iterator[_Row]:
     if "load" in summary:
         yield "Applied load", _vector(summary["load"])
     for support in summary.get("supports", ()):
-        yield label_of(support), f"force {_vector(support['force'])}"
+        yield label_of(support), _resultants(support)
+    yield from _joint_rows(summary)
     for contact in summary["contacts"]:
         if not contact["active_nodes"]:
             yield label_of(contact), "no contact"
@@ -63,6 +64,26 @@ def _answer_rows(summary: Summary) -> Iterator[_Row]:
     if "checks" in summary:
         checks = summary["checks"].items()
         yield "Checks", ", ".join(f"{k.replace('_', ' ')} {_number(v, 2)}" for k, v in checks)
+
+
+def _joint_rows(summary: Summary) -> Iterator[_Row]:
+    for spring in summary.get("springs", ()):
+        yield label_of(spring), _resultants(spring)
+    for tie in summary.get("ties", ()):
+        yield label_of(tie), f"force {_vector(tie['force'])}, on an area of {_number(tie['area'])}"
+    for bolt in summary.get("bolts", ()):
+        shortening = _number(bolt["shortening"], 3)
+        yield label_of(bolt), f"force {_number(bolt['force'])}, shortened by {shortening}"
+    for coupling in summary.get("couplings", ()):
+        turned = f", rotation {_vector(coupling['rotation'])}" if coupling["rotation"] else ""
+        yield label_of(coupling), f"displacement {_vector(coupling['displacement'])}{turned}"
+    for equation in summary.get("equations", ()):
+        yield label_of(equation), f"force {_number(equation['force'])}"
+
+
+def _resultants(entry: Summary) -> str:
+    force = f"force {_vector(entry['force'])}"
+    return f"{force}, moment {_vector(entry['moment'])}" if "moment" in entry else force
 
 
 def _effort_rows(summary: Summary) -> Iterator[_Row]:

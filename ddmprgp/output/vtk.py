@@ -26,6 +26,10 @@ CELL_KINDS = {
     "hex20": (25, 20),
     "hex27": (29, 27),
     "wedge6": (13, 6),
+    "wedge15": (26, 15),
+    "wedge18": (32, 18),
+    "pyramid5": (14, 5),
+    "pyramid13": (27, 13),
 }
 NUMBER_TYPES = {
     **{f"Float{bits}": np.dtype(f"float{bits}") for bits in (32, 64)},

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ddmprgp.case.schema import Method
 from ddmprgp.model.contact import Contact, Geometry
+from ddmprgp.model.discretisation import FiniteElements
 from ddmprgp.model.domain import Domain
 from ddmprgp.model.model import Model
 from ddmprgp.parallel.comm import Comm
@@ -11,9 +11,13 @@ from ddmprgp.parallel.labels import joined_labels
 from ddmprgp.run.contacts import Outcome, State
 from ddmprgp.run.inspection import Inspection, on_surfaces
 from subdomains.arrays import Floats, Ints, Mask, linked_sets
-from subdomains.contact.obstacles import Plane
+from subdomains.contact.facets import Facets
+from subdomains.contact.obstacles import Moved, Plane
+from subdomains.fem.elements import Formulation
+from subdomains.fem.materials import Isotropic
 
 _RUBBER = 0.25  # the denting factor of a Poisson's ratio of about 0.475
+_HOURGLASSING = 0.05  # of the strain energy of cells with reduced integration
 _NARROW_SHARE = 0.25  # of a contact's force: less of it in narrow zones hardly matters
 _UNCERTAIN = 0.1  # the share of the peak pressure that a guessed gap may change with no warning
 _COARSE_FACET = np.radians(25)  # a polygon with such turns has 3% less area than its circle
@@ -29,11 +33,6 @@ def caveats(
             f"The displacement of {largest:.3g} exceeds the model's size of {domain.diameter:.3g},"
             " but the equations hold only for small ones. Check the units, loads and supports."
         )
-    if _locks(domain):
-        found["locking"] = (
-            "Linear cells of a nearly incompressible material lock: they are too stiff, and forces"
-            " come out too large. Use quadratic cells."
-        )
     for index, (outcome, seen) in enumerate(zip(outcomes, inspections, strict=True)):
         contact, rows = outcome.contact, outcome.rows
         if not contact.has_geometry:
@@ -48,6 +47,7 @@ def caveats(
             "narrow": _narrow(domain, contact.geometry, closed, forces, on_points),
             "edge": _on_held_edge(on_edges, total),
             "facets": _faceted(domain.comm, contact.geometry, seen),
+            "stl": _flat_triangles(domain.comm, contact, seen, closed),
             "slip": _far_slip(domain.comm, contact, seen, closed),
         }
         place = contact.place
@@ -55,17 +55,40 @@ def caveats(
     return found
 
 
-def _locks(domain: Domain) -> bool:
-    """Collective."""
-    physics, mesh = domain.case.physics, domain.mesh
-    is_rubber = np.array([m.denting_factor(physics) < _RUBBER for m in domain.materials])
-    linear = [
-        c
-        for b, c in zip(mesh.blocks, mesh.block_cells(), strict=True)
-        if not b.element.is_quadratic
-    ]
-    locks = any(is_rubber[domain.material_of[cells]].any() for cells in linear)
-    return domain.case.method is Method.FEM and domain.comm.any(locks)
+def cell_caveats(model: Model, displacement: Floats) -> dict[str, str]:
+    """Collective. By subject."""
+    domain, elements, found = model.domain, model.elements, {}
+    if not isinstance(elements, FiniteElements):
+        return {}
+    mesh, physics, locks, is_reduced = domain.mesh, domain.case.physics, False, False
+    for block, cells in zip(mesh.blocks, mesh.block_cells(), strict=True):
+        for index in np.flatnonzero(np.bincount(domain.material_of[cells])):
+            material = domain.materials[index]
+            element = block.element.formed(material.formulation)
+            is_rubber = (
+                isinstance(material, Isotropic) and material.denting_factor(physics) < _RUBBER
+            )
+            locks |= (
+                is_rubber and element.formulation is Formulation.FULL and not element.is_quadratic
+            )
+            is_reduced |= element.formulation is Formulation.REDUCED
+    locks, is_reduced = domain.comm.max([locks, is_reduced])
+    if locks:
+        found["locking"] = (
+            "Linear cells of a nearly incompressible material lock: they are too stiff, and forces"
+            " come out too large. Use quadratic cells, or bricks with"
+            ' formulation = "mean-dilatation".'
+        )
+    if not is_reduced:
+        return found
+    spurious, total, terms = domain.comm.sum(elements.hourglass_energies(displacement))
+    if spurious > _HOURGLASSING * total + 1e-12 * terms:  # a rigid motion leaves rounding error
+        found["hourglass"] = (
+            f"Cells with reduced integration have {spurious / total:.0%} of their energy in modes"
+            " that it misses, and so are far too soft. Use more cells across thin parts, or"
+            ' formulation = "incompatible-modes".'
+        )
+    return found
 
 
 def _narrow(
@@ -160,6 +183,24 @@ def _faceted(comm: Comm, geometry: Geometry | None, seen: Inspection | None) -> 
             " not. Use quadratic or smaller cells there."
         )
     return ""
+
+
+def _flat_triangles(comm: Comm, contact: Contact, seen: Inspection | None, closed: Mask) -> str:
+    shape = contact.shape.shape if isinstance(contact.shape, Moved) else contact.shape
+    if not isinstance(shape, Facets):
+        return ""
+    own = [0.0, 0.0]
+    if contact.geometry and seen and closed.any():
+        points = contact.geometry.meeting.points[closed]
+        sags = shape.sags(contact.motion.undone(points) if contact.motion else points)
+        own = [sags.max(), _facet_errors(contact.geometry, seen)[3]]
+    sag, dent = comm.max(own)
+    if sag <= _UNCERTAIN * dent:
+        return ""
+    return (
+        f"the flat triangles of its STL file lie up to {sag:.2g} off a curved surface, and the"
+        f" pressure dents a cell by only {dent:.2g}. So the pressure shows them. Export it finer."
+    )
 
 
 def _far_slip(comm: Comm, contact: Contact, seen: Inspection | None, closed: Mask) -> str:

@@ -15,7 +15,13 @@ from ddmprgp.output.checkpoint import Checkpoint, refusal
 from ddmprgp.output.claim import Claim
 from ddmprgp.parallel.comm import Comm, Vector, agreed
 from ddmprgp.parallel.directory import Directory
-from ddmprgp.run.fingerprint import Fingerprint, differences, excused_by_decomposition, fingerprint
+from ddmprgp.run.fingerprint import (
+    FORMULATIONS,
+    Fingerprint,
+    differences,
+    excused_by_decomposition,
+    fingerprint,
+)
 from subdomains.arrays import Ints
 
 RowNames = Callable[[], Ints]  # they are worked out only for a checkpoint
@@ -57,6 +63,9 @@ class Checkpointing:
         if has_other_cuts:
             excused = excused_by_decomposition(model.domain.case)
             changed = [aspect for aspect in changed if aspect not in excused]
+        was_plain = FORMULATIONS in self._fingerprint.keys() - self._stored.fingerprint.keys()
+        if was_plain:
+            changed = [aspect for aspect in changed if aspect not in ("stiffness", "materials")]
         if changed:
             cause = f"it is of another case: {self._stored.case}, as it was then, differs in its"
             raise agreed(refusal(self._checkpoint.index, f"{cause} {changed[0]}. Undo the change"))
@@ -64,6 +73,8 @@ class Checkpointing:
         causes = []
         if self._stored.fingerprint.keys() - self._fingerprint.keys():
             causes.append("an earlier release wrote it, whose contact rows were different")
+        if was_plain:
+            causes.append("it was written for fully integrated cells")
         if has_other_cuts:
             causes.append("it was written for other subdomains")
             self._stored = self._stored.without_gluing()

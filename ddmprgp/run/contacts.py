@@ -11,7 +11,8 @@ from ddmprgp.feti.dual.recovery import Fields, row_values
 from ddmprgp.model.contact import Contact
 from ddmprgp.model.model import Model
 from ddmprgp.parallel.copies import Copies
-from subdomains.arrays import Floats, Ints, Mask, sum_by
+from subdomains.arrays import Floats, Ints, Mask, joined, positions_in, sum_by
+from subdomains.contact.obstacles import Motion
 from subdomains.contact.rows import Rows
 
 
@@ -49,13 +50,19 @@ class ContactHistory:
     def __init__(self, model: Model) -> None:
         axes = model.domain.case.physics.components
         self.displacement = np.zeros((len(model.domain.mesh.points), axes))
-        self._slips = [np.zeros((len(contact.shown), axes)) for contact in model.contacts]
+        self.motions: list[Motion | None] = [None] * len(model.contacts)  # of the obstacles
+        # For each contact, the names of its rows in ascending order, and their slips.
+        self._slips = [(np.empty(0, np.int64), np.empty((0, axes)))] * len(model.contacts)
 
     def anchors(self, model: Model) -> Floats | None:
         friction = model.constraints.friction
         if friction is None:
             return None
-        return row_values(model.domain.copies, friction.rows, self.displacement)
+        both = zip(model.contacts, self.motions, strict=True)
+        dragged = joined(
+            (_dragged(own, before).ravel() for own, before in both if own.is_rough), float
+        )
+        return row_values(model.domain.copies, friction.rows, self.displacement) + dragged
 
     def advance(self, model: Model, loading: Loading, fields: Fields) -> list[Outcome]:
         # The solver's error in a supported unknown would look like a slip that the support forces.
@@ -63,14 +70,30 @@ class ContactHistory:
         is_held = (supports.entry >= 0) & model.domain.copies.owned[:, None]
         displacement[is_held] = loading.prescribed[: len(supports.unknowns)]
         increment, self.displacement = displacement - self.displacement, displacement
-        return [
-            _outcome(model, contact, rows, fields, increment, slips)
-            for (contact, rows), slips in zip(model.contact_rows(), self._slips, strict=True)
-        ]
+        outcomes = []
+        for index, (contact, rows) in enumerate(model.contact_rows()):
+            (known, slips), names = self._slips[index], contact.shown.names
+            slips = np.vstack([slips, np.zeros((1, slips.shape[1]))])[positions_in(known, names)]
+            before = self.motions[index]
+            outcomes.append(_outcome(model, contact, rows, fields, increment, slips, before))
+            self._slips[index] = np.sort(names), slips[np.argsort(names)]
+        self.motions = [contact.motion for contact in model.contacts]
+        return outcomes
+
+
+def _dragged(contact: Contact, before: Motion | None) -> Floats:
+    """(row, tangent): how far its obstacle has slid since it had that motion."""
+    return np.einsum("nka,na->nk", contact.tangents, contact.travel(before, contact.rows.points))
 
 
 def _outcome(
-    model: Model, contact: Contact, span: slice, fields: Fields, increment: Floats, slips: Floats
+    model: Model,
+    contact: Contact,
+    span: slice,
+    fields: Fields,
+    increment: Floats,
+    slips: Floats,
+    before: Motion | None,
 ) -> Outcome:
     """It adds this load step's slips to the given ones."""
     copies, law, shown = model.domain.copies, contact.law or FrictionLaw(), contact.shown
@@ -87,13 +110,15 @@ def _outcome(
     friction = np.zeros(contact.rows.normals.shape)
     if model.domain.case.has_friction:
         slid = row_values(model.domain.copies, contact.tangent_matrix, increment)
-        slid = contact.in_space(slid.reshape(rubbing.shape))[: len(shown)]
+        slid = contact.in_space(slid.reshape(rubbing.shape) - _dragged(contact, before))[
+            : len(shown)
+        ]
         slips += slid * (states == State.SLIP)[:, None]
         # Within the tolerance, Coulomb's bound may have outlasted the normal force.
         friction = -contact.in_space(rubbing) * (closed | law.across_gaps)[:, None]
 
     gaps = np.full(len(shown), np.inf)
-    np.minimum.at(gaps, hosts, fields.gaps[span])
+    np.minimum.at(gaps, hosts, fields.gaps[span] - contact.compliances * pressing)
     forces = sum_by(hosts, -pressing[:, None] * contact.rows.normals, len(shown))
     on_points = sum_by(contact.hosts, pressing[len(shown) :], len(shown))
     on_held_edges = float(pressing[len(shown) :][: contact.held_edges].sum())

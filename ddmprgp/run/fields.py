@@ -1,6 +1,7 @@
 """This rank's piece of the solution, with the copies of each node merged again."""
 
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,33 +12,61 @@ from ddmprgp.parallel.copies import Copies
 from ddmprgp.parallel.directory import Directory
 from ddmprgp.run.contacts import Outcome, State
 from ddmprgp.run.steps import LoadStep
+from ddmprgp.run.tensors import Tensors, most_stressed, tensors
 from subdomains.arrays import Floats, Ints, joined
 from subdomains.contact.smooth import MOST_FANS
 from subdomains.fem.physics import Physics
-from subdomains.fem.stress import von_mises
+from subdomains.mesh.mesh import Block
 
 
-def solution_piece(step: LoadStep, fields: Fields) -> Piece:
-    """Collective."""
+class Pieces(NamedTuple):
+    merged: Piece  # with each node once
+    # For a file. After those, a node between materials has a point for each further one.
+    divided: Piece
+
+
+def solution_pieces(step: LoadStep, fields: Fields) -> Pieces:
+    """Collective. They have no reference nodes."""
     model = step.model
     domain, copies = model.domain, model.domain.copies
+    count = len(copies.nodes) - domain.references.own_count
     point_data = {
         "displacement": _in_space(fields.displacement[copies.first]),
         **_contact_data(model, step, fields),
         "node": copies.nodes,
     }
-    cell_data = {}
-    if domain.case.physics is not Physics.MEMBRANE:
-        in_cells, at_nodes = model.stresses(fields.torn_displacement, step.time)
-        cell_data = {"stress": in_cells, "von_mises": von_mises(in_cells)}
-        point_data |= {"stress": at_nodes, "von_mises": von_mises(at_nodes)}
+    point_data = {name: values[:count] for name, values in point_data.items()}
     node_of = copies.node_of.astype(np.int32)
-    return Piece(
-        _in_space(domain.mesh.points[copies.first]),
-        tuple((block.element.name, node_of[block.nodes]) for block in domain.mesh.blocks),
+    piece = Piece(
+        _in_space(domain.mesh.points[copies.first[:count]]),
+        tuple(_vtk_cells(block, node_of) for block in domain.mesh.blocks),
         point_data,
-        cell_data | {"subdomain": domain.torn.cell_subdomains().astype(np.int32)},
+        {"subdomain": domain.torn.cell_subdomains().astype(np.int32)},
     )
+    if domain.case.physics is Physics.MEMBRANE:
+        return Pieces(piece, piece)
+    found = tensors(model, fields.torn_displacement, step.time)
+    piece = replace(piece, cell_data=found.in_cells | piece.cell_data)
+    merged = replace(piece, point_data=point_data | most_stressed(model, found))
+    return Pieces(merged, merged if found.sides.merged is copies else _divided(piece, found))
+
+
+def _divided(piece: Piece, found: Tensors) -> Piece:
+    sides, count = found.sides, len(piece.points)
+    nodes = np.searchsorted(piece.point_data["node"], sides.nodes)
+    order = np.argsort(np.diff(nodes, prepend=-1) == 0, kind="stable")
+    point_data = {name: values[nodes[order]] for name, values in piece.point_data.items()}
+    point_data["contact_force"][count:] = 0  # so that its sum stays
+    point_data |= {name: values[order] for name, values in found.at_sides.items()}
+    point_of = np.argsort(order).astype(np.int32)[sides.merged.node_of]
+    cells = tuple(_vtk_cells(block, point_of) for block in sides.blocks)
+    return Piece(piece.points[nodes[order]], cells, point_data, piece.cell_data)
+
+
+def _vtk_cells(block: Block, point_of: Ints) -> tuple[str, Ints]:
+    if block.element.is_pyramid and block.element.is_quadratic:  # VTK's has no node in its base
+        return "pyramid13", point_of[block.nodes[:, :13]]
+    return block.element.name, point_of[block.nodes]
 
 
 def _contact_data(model: Model, step: LoadStep, fields: Fields) -> dict[str, Any]:

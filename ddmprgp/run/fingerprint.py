@@ -9,14 +9,19 @@ from typing import Any
 
 import numpy as np
 
-from ddmprgp.case.schema import Case, FrictionLaw, Obstacle, Side
+from ddmprgp.case.schema import Case, FrictionLaw, Obstacle, Pair, Side, Tie
 from ddmprgp.feti.options import Rows
 from ddmprgp.model.model import Model
 from subdomains.arrays import Floats, Ints, joined, row_sums, scrambled, unknowns_of
+from subdomains.contact.obstacles import Cylinder, Plane, Sphere
+from subdomains.fem.elements import Formulation
+from subdomains.fem.materials import Isotropic
 from subdomains.mesh.box import Box
 
 Fingerprint = dict[str, list[list[float]]]  # for each aspect, sums and the sums of their magnitudes
 
+# Present where a deck's element types choose them. Before, all cells were integrated in full.
+FORMULATIONS = "formulations"
 _ROUNDING = 1e-11  # of the magnitudes: well above what another order of summation changes
 _OF_SUBDOMAINS = {"decomposition", "stiffness"}
 # Boundary elements have nodes only on the subdomains' skins, so these sums move with the cuts too.
@@ -64,7 +69,16 @@ def fingerprint(model: Model) -> Fingerprint:
     if given.equalities is not None:
         rows, names = given.equalities.rows, given.equalities.names
         coefficients = row_sums(rows, rows.data * _weights(rows.indices))
-        aspects["equations"] = [(names, coefficients), (names, stages[0].values)]
+        # A tie's rows are a release's own reading of the surfaces, so only its nodes count.
+        counts = joined(
+            (np.full(len(own.names), not isinstance(own.entry, Tie)) for own in model.equations),
+            bool,
+        )
+        values = coefficients, given.equalities.compliances, *(stage.values for stage in stages)
+        aspects["equations"] = [(names, own * counts) for own in values]
+        aspects["ties"] = [_nodes_of(model, side) for tie in domain.case.ties for side in tie.sides]
+    if any(block.element.formulation is not Formulation.FULL for block in domain.mesh.blocks):
+        aspects[FORMULATIONS] = []
     aspects["choice of contacts"] = _contact_entries(model)
     if not all(contact.is_nodal for contact in model.contacts):
         # Mortar rows are a release's own reading of the surfaces.
@@ -77,19 +91,37 @@ def fingerprint(model: Model) -> Fingerprint:
 
 def _contact_entries(model: Model) -> list[tuple[Ints, Any]]:
     """The nodes and the numbers that the case gives for each contact."""
-    domain, case = model.domain, model.domain.case
-    sides: list[tuple[Obstacle | Side, FrictionLaw | None]] = [
-        *((obstacle, obstacle.friction) for obstacle in case.obstacles),
-        *((side, pair.friction) for pair in case.pairs for side in pair.sides),
+    case = model.domain.case
+    sides: list[tuple[Obstacle | Side, Obstacle | Pair]] = [
+        *((obstacle, obstacle) for obstacle in case.obstacles),
+        *((side, pair) for pair in case.pairs for side in pair.sides),
     ]
     terms: list[tuple[Ints, Any]] = []
-    for entry, law in sides:
-        copies = domain.group(entry, "faces" if isinstance(entry, Side) else "nodes").nodes
-        shape = astuple(entry.shape) if isinstance(entry, Obstacle) else ()
-        numbers = np.hstack([*astuple(law or FrictionLaw()), *shape])
-        terms.append((domain.torn.numbers[copies[domain.copies.owned[copies]]], 1))
-        terms.append((np.arange(len(numbers)), numbers * (domain.comm.rank == 0)))
+    for side, entry in sides:
+        numbers = np.hstack([*astuple(entry.friction or FrictionLaw()), *_further_numbers(entry)])
+        terms.append(_nodes_of(model, side))
+        terms.append((np.arange(len(numbers)), numbers * (model.domain.comm.rank == 0)))
     return terms
+
+
+def _further_numbers(entry: Obstacle | Pair) -> list[Any]:
+    """Only those that it has, which keeps the sums of a case that has none."""
+    if isinstance(entry, Pair):
+        given = {1: entry.stiffness, 2: entry.clearance}
+        return [(key, value) for key, value in given.items() if value is not None]
+    shape = astuple(entry.shape) if isinstance(entry.shape, Plane | Sphere | Cylinder) else ()
+    motion = [*astuple(entry.motion), entry.factors or ()] if entry.motion else []
+    return [*shape, *([entry.stiffness] if entry.stiffness else []), *motion]
+
+
+def _nodes_of(model: Model, entry: Obstacle | Side) -> tuple[Ints, Any]:
+    domain = model.domain
+    if isinstance(entry, Side) and entry.body:
+        nodes = np.unique(domain.surfaces.parts[entry.on].faces.nodes)
+        copies: Ints = np.flatnonzero(domain.copies.collect(nodes, np.ones(len(nodes))))
+    else:
+        copies = domain.group(entry, "faces" if isinstance(entry, Side) else "nodes").nodes
+    return domain.torn.numbers[copies[domain.copies.owned[copies]]], 1
 
 
 def _has_boundary_elements(case: Case) -> bool:
@@ -100,7 +132,12 @@ def _box_numbers(case: Case) -> Floats:
     """The case's own numbers, for a model whose nodes depend on the decomposition."""
     assert isinstance(case.mesh, Box)
     material = case.materials[-1].material  # a box has no regions, so the last one holds everywhere
-    constants: list[float] = list(vars(material).values())
+    assert isinstance(material, Isotropic)
+    constants = [
+        material.young,
+        material.poisson,
+        *([material.density] if material.density else []),
+    ]
     numbers = [*case.mesh.size, *case.mesh.cells, *constants]
     for load in case.loads:
         numbers += [*load.value, *(load.factors or ())]

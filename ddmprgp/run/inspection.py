@@ -10,6 +10,8 @@ from ddmprgp.model.contact import Contact
 from ddmprgp.model.model import Model
 from subdomains.arrays import Floats, Ints, joined, offsets_of
 from subdomains.contact.audit import NodalState, allowances, penetrations
+from subdomains.contact.meeting import Meeting
+from subdomains.contact.obstacles import Motion
 from subdomains.contact.outlook import Sight
 
 # Of the largest displacement. A ball that is pushed along with no force rolls off any point row
@@ -79,29 +81,42 @@ def nodal_state(
     )
 
 
-def inspect(model: Model, state: NodalState, largest: float) -> list[Inspection | None]:
-    """Collective. For each contact; None where this rank does not have its surfaces."""
+def inspect(
+    model: Model, state: NodalState, largest: float, motions: list[Motion | None]
+) -> list[Inspection | None]:
+    """Collective. For each contact; None where this rank does not have its surfaces.
+
+    motions are those of the obstacles in the last load step.
+    """
     if not any(contact.has_geometry for contact in model.contacts):
         return [None] * len(model.contacts)
     fields = [state.displacement, state.increment, state.forces, 1.0 * state.held, state.stiffness]
     result: list[Inspection | None] = []
     at_contacts = on_surfaces(model, fields)
     with model.domain.comm.together():
-        for contact, values in zip(model.contacts, at_contacts, strict=True):
+        for contact, values, before in zip(model.contacts, at_contacts, motions, strict=True):
             if contact.geometry is None:
                 result.append(None)
                 continue
             displacement, increment, forces, held, stiffness = np.split(
                 values, state.held.shape[1] * np.arange(1, 5), axis=1
             )
+            meeting = contact.geometry.meeting
+            increment -= contact.travel(before, meeting.points)
             own = NodalState(
                 displacement, increment, forces, held > 0, stiffness[:, 0], state.tolerance
             )
-            meeting = contact.geometry.meeting
-            allowed = allowances(meeting, own, largest)
+            allowed = allowances(meeting, own, largest, _compliances(model, contact, meeting))
             deepest = penetrations(meeting, own, allowed)
             result.append(Inspection(own, allowed, deepest, _NEGLIGIBLE * largest))
     return result
+
+
+def _compliances(model: Model, contact: Contact, meeting: Meeting) -> Floats | None:
+    if contact.stiffness is None:
+        return None
+    least = meeting.outlooks[0].own.facets.spacings.min() / 8  # for the nodes on an axis
+    return 1 / (contact.stiffness * model.domain.case.girth(meeting.points.clip(least))[:, 0])
 
 
 def on_surfaces(model: Model, fields: list[Floats]) -> list[Floats]:

@@ -9,11 +9,13 @@ from typing import Any, TextIO, cast
 
 from ddmprgp.case.read import read_case
 from ddmprgp.case.schema import Case
+from ddmprgp.constraints.consistency import refuse_contradictions
 from ddmprgp.errors import InputError
 from ddmprgp.feti.solver import TotalFeti
 from ddmprgp.model.boxes import choose_bricks, own_part
+from ddmprgp.model.building import build_model
 from ddmprgp.model.domain import Domain
-from ddmprgp.model.model import Model, build_model
+from ddmprgp.model.model import Model
 from ddmprgp.output.claim import Claim
 from ddmprgp.output.fields import Piece
 from ddmprgp.output.folder import ResultFolder
@@ -23,9 +25,9 @@ from ddmprgp.parallel.machine import one_blas_thread, peak_memory_mb
 from ddmprgp.parallel.world import communicator, ending_all_ranks
 from ddmprgp.qp.results import Record
 from ddmprgp.run.checkpointing import Checkpointing, CheckpointPolicy
-from ddmprgp.run.fields import solution_piece
+from ddmprgp.run.fields import solution_pieces
 from ddmprgp.run.phases import Phases
-from ddmprgp.run.steps import LoadSteps
+from ddmprgp.run.steps import LoadSteps, refuse_forced_overlaps
 from ddmprgp.run.summary import describe, largest, summarise
 from subdomains.arrays import Floats
 from subdomains.mesh.box import Box
@@ -90,10 +92,14 @@ def solve(
 
 
 def read_together(comm: Comm, case: CaseSource, overrides: Sequence[str]) -> Case:
-    """Collective. Rank 0's case, which is the only one read."""
+    """Collective. Rank 0's case, which is the only one read. Functions are each rank's own."""
     with comm.together():
         checked = read_case(case, overrides) if comm.rank == 0 else None
-    return cast(Case, comm.broadcast(checked))
+    told = cast(Case, comm.broadcast(checked))
+    with comm.together():
+        for function in told.functions() if checked is None else ():
+            function.bind(case)
+    return checked or told
 
 
 def run_case(
@@ -132,19 +138,19 @@ def run_case(
                 phases.end("solve")
                 fields = step.solution.fields
                 if folder and is_series and fields and entries[-1]["converged"]:
-                    folder.stage_load_step(solution_piece(step, fields), step.time)
+                    folder.stage_load_step(solution_pieces(step, fields).divided, step.time)
                     phases.end("output")
             summary = summarise(feti, step, entries, warnings)
         history = load_steps.history
         del feti, load_steps
 
-        piece = None if fields is None else solution_piece(step, fields)
+        piece, for_file = (None, None) if fields is None else solution_pieces(step, fields)
         if piece and "von_mises" in piece.cell_data:
             summary["max_von_mises"] = max(
                 largest(model, data["von_mises"]) for data in (piece.point_data, piece.cell_data)
             )
-        if folder and piece:
-            folder.stage_solution(piece)
+        if folder and for_file:
+            folder.stage_solution(for_file)
         phases.end("output")
         summary |= {"seconds": phases.seconds(), "peak_memory_mb": peak_memory_mb(comm)}
         previous = folder.publish(summary, history) if folder else None
@@ -159,7 +165,10 @@ def run_case(
 def factorised(model: Model, phases: Phases) -> Iterator[TotalFeti]:
     """Collective."""
     comm, case = model.domain.comm, model.domain.case
-    components, is_regular = case.physics.components, isinstance(case.mesh, Box)
+    components, is_regular = (
+        case.physics.components,
+        isinstance(case.mesh, Box) and not model.equations,
+    )
     feti = TotalFeti(
         comm,
         model.subdomains,
@@ -171,9 +180,9 @@ def factorised(model: Model, phases: Phases) -> Iterator[TotalFeti]:
     )
     with closing(feti):
         for time in case.extreme_times():
-            gaps = feti.B.contact_rows.open_gaps(model.loading_at(time))
-            model.refuse_forced_penetration(gaps, feti.B.contact_rows.is_movable)
-        model.refuse_held_overlaps()
+            refuse_contradictions(comm, feti.B, model.loading_at(time))
+        if not any(obstacle.motion for obstacle in case.obstacles):  # or else each load step does
+            refuse_forced_overlaps(model, feti, case.extreme_times())
         phases.end("factorize")
         yield feti
 
@@ -187,21 +196,20 @@ def assemble(comm: Comm, case: Case, phases: Phases) -> Model:
         phases.end("mesh")
         model = build_model(Domain(comm, case, torn))
     else:
-        model = _from_mesh_file(comm, case, case.mesh, phases)
+        model = _from_mesh_file(comm, case, phases)
     phases.end("assemble")
     return model
 
 
-def _from_mesh_file(comm: Comm, case: Case, path: Path, phases: Phases) -> Model:
+def _from_mesh_file(comm: Comm, case: Case, phases: Phases) -> Model:
     from ddmprgp.model.mesh_file import distribute, read_on_first_rank
 
-    loaded = read_on_first_rank(comm, case, path)
+    loaded = read_on_first_rank(comm, case)
     phases.end("mesh")
-    torn, surfaces, remarks = distribute(comm, case, loaded)
+    domain = distribute(comm, case, loaded)
     del loaded
     phases.end("partition")
-    remarks = [f"{path.name}: {remark}" for remark in remarks]
-    return build_model(Domain(comm, case, torn, remarks, surfaces))
+    return build_model(domain)
 
 
 def _size_line(comm: Comm, feti: TotalFeti) -> str:

@@ -13,7 +13,7 @@ from ddmprgp.model.model import Model
 from ddmprgp.output.progress import Progress
 from ddmprgp.parallel.comm import Vector
 from ddmprgp.qp.results import Reason, Record
-from ddmprgp.run.caveats import caveats
+from ddmprgp.run.caveats import caveats, cell_caveats
 from ddmprgp.run.checkpointing import Checkpointing
 from ddmprgp.run.contacts import ContactHistory, Outcome
 from ddmprgp.run.inspection import Inspection, denting_stiffness, inspect, nodal_state
@@ -54,6 +54,14 @@ class _Attempt:
     stays_turned: bool = False
 
 
+def refuse_forced_overlaps(model: Model, feti: TotalFeti, times: list[float]) -> None:
+    """Collective. Raises InputError where supports keep a contact from being met."""
+    rows = feti.B.contact_rows
+    for time in times:
+        model.refuse_forced_penetration(rows.open_gaps(model.loading_at(time)), rows.is_movable)
+    model.refuse_held_overlaps()
+
+
 class LoadSteps:
     """All is collective. Every solver step joins `history`."""
 
@@ -64,15 +72,11 @@ class LoadSteps:
         self.history: list[Record] = []
         self._bodies = Bodies(model.domain)
         self._contacts = ContactHistory(model)
-        self._motions = FreeMotions(model, feti, self._bodies)
         self._stiffness = denting_stiffness(model, feti.schur.weights)
         self._most_displacement = self._most_force = 0.0
         # The multipliers of each load step that was begun, in this run or before a restart.
         self._multipliers: list[Vector] = []
-        loads = [model.loading_at(time).forces for time in model.domain.case.extreme_times()]
-        pins = self._motions.pins(loads)
-        if pins is not None:
-            self._change_rows(replace(model, pins=pins))
+        self._pin_free_motions()
         if checkpoints:
             self._multipliers = checkpoints.starts(feti.B.row_names)
 
@@ -89,9 +93,26 @@ class LoadSteps:
             if step.solution.reason is not Reason.RTOL:
                 return
 
+    def _pin_free_motions(self) -> None:
+        model = self._model
+        self._motions = FreeMotions(model, self._feti, self._bodies)
+        pins = self._motions.pins([model.applied_at(t) for t in model.domain.case.extreme_times()])
+        if pins is not None:
+            self._change_rows(replace(model, pins=pins))
+
+    def _enter(self, time: float) -> None:
+        """Move the obstacles and lock the bolts, which changes what is free to move."""
+        model = self._model.for_step(time, self._contacts.displacement)
+        if model is not self._model:
+            self._change_rows(replace(model, pins=model.pins[:0]))
+            self._pin_free_motions()
+        if any(obstacle.motion for obstacle in model.domain.case.obstacles):
+            refuse_forced_overlaps(self._model, self._feti, [time])
+
     def _take(self, number: int, time: float) -> LoadStep:
-        loading, warnings = self._model.loading_at(time), {}
-        unbalanced = self._motions.unbalanced(loading.forces)
+        self._enter(time)
+        loading, applied, warnings = self._model.loading_at(time), self._model.applied_at(time), {}
+        unbalanced = self._motions.unbalanced(applied)
         if unbalanced:
             body = self._bodies.names[unbalanced.body]
             force = f"{unbalanced.force:.3g}, which is {unbalanced.share:.2g} of its loads"
@@ -106,6 +127,7 @@ class LoadSteps:
 
         attempt = self._with_enough_rows(number, time)
         model, loading, solution = self._model, attempt.loading, attempt.solution
+        motions = self._contacts.motions
         outcomes = (
             self._contacts.advance(model, loading, solution.fields) if solution.fields else []
         )
@@ -119,10 +141,11 @@ class LoadSteps:
         verdict = verify(
             model,
             self._bodies,
-            loading.forces,
+            applied,
             attempt.state,
             attempt.inspections,
             self._most_force,
+            motions,
         )
         cause = ""
         if verdict.failures:
@@ -131,6 +154,7 @@ class LoadSteps:
             cause = f"Failed: {'; '.join(verdict.failures[:3])}{more}."
         warnings |= {f"motions {index}": text for index, text in enumerate(attempt.warnings)}
         warnings |= caveats(model, outcomes, attempt.inspections, self._most_displacement)
+        warnings |= cell_caveats(model, attempt.state.displacement)
         return LoadStep(number, time, model, loading, solution, outcomes, verdict, cause, warnings)
 
     def _with_enough_rows(self, number: int, time: float) -> _Attempt:
@@ -148,7 +172,7 @@ class LoadSteps:
                 and before.fields
                 and not has_pins
             ):
-                forces, has_pins = attempt.loading.forces, True
+                forces, has_pins = self._model.applied_at(time), True
                 pins = self._motions.pins_against_rolling(self._model, before.fields, forces)
                 extended = extended if pins is None else replace(extended or self._model, pins=pins)
             if extended is None:
@@ -182,14 +206,14 @@ class LoadSteps:
             return _Attempt(loading, solution)
 
         fields, warnings, stays_turned = self._motions.removed(
-            model, solution.fields, loading.forces
+            model, solution.fields, model.applied_at(time)
         )
-        squares = np.einsum("na,na->n", fields.displacement, fields.displacement)
+        squares = np.einsum("na,na->n", fields.displacement, fields.displacement)[model.domain.real]
         largest = float(model.domain.comm.max(squares.max(initial=0))) ** 0.5
         largest = max(self._most_displacement, largest)
         state = nodal_state(model, fields, self._contacts.displacement, self._stiffness, largest)
         solution = replace(solution, fields=fields)
-        inspections = inspect(model, state, largest)
+        inspections = inspect(model, state, largest, self._contacts.motions)
         return _Attempt(loading, solution, state, inspections, warnings, largest, stays_turned)
 
     def _change_rows(self, model: Model) -> None:

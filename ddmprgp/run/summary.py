@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import scipy
 
-from ddmprgp.feti.dual.recovery import Fields
 from ddmprgp.feti.solver import TotalFeti
 from ddmprgp.model.model import Model
 from ddmprgp.parallel.machine import hardware
 from ddmprgp.qp.results import Reason, StepKind
 from ddmprgp.run.contacts import Outcome, State
+from ddmprgp.run.joints import joints, supports
 from ddmprgp.run.steps import LoadStep
 from subdomains.arrays import Floats, Mask
 
@@ -67,10 +67,10 @@ def summarise(
         "versions": _versions() | comm.versions(),
         "hardware": hardware(comm),
         "sizes": {
-            "subdomains": comm.count(len(model.subdomains)),
+            "subdomains": comm.count(len(model.subdomains) - domain.references.own_count),
             "clusters": feti.coarse.clusters,
-            "unknowns": components * comm.count(domain.copies.owned.sum()),
-            "primal": components * comm.count(len(domain.mesh.points)),
+            "unknowns": components * comm.count(domain.copies.owned[domain.real].sum()),
+            "primal": components * comm.count(domain.real.stop),
             "dual": comm.count(feti.B.size),
             "inequalities": comm.count(feti.B.contact.stop - feti.B.contact.start),
         },
@@ -97,18 +97,19 @@ def describe(step: LoadStep) -> dict[str, Any]:
             "direct": sum(record.kind is StepKind.DIRECT for record in solution.history),
             "dual_products": steps.products,
         },
-        "load": comm.sum(step.loading.forces.sum(0)).tolist(),
+        "load": comm.sum(model.applied_at(step.time)[model.domain.real].sum(0)).tolist(),
         "contacts": [],
     }
     if fields is not None:
-        u = fields.displacement
+        u = fields.displacement[model.domain.real]
         summary["displacement"] = {
             "min": comm.min(u.min(0, initial=np.inf)).tolist(),
             "max": comm.max(u.max(0, initial=-np.inf)).tolist(),
             "max_magnitude": largest(model, np.einsum("ij,ij->i", u, u)) ** 0.5,
         }
         summary["contacts"] = [_contact(model, outcome) for outcome in step.outcomes]
-        summary["supports"] = _supports(model, fields)
+        summary["supports"] = supports(model, fields)
+        summary |= joints(model, fields)
         summary["checks"] = {
             "equilibrium": fields.equilibrium,
             "interface_jump": fields.interface_jump,
@@ -131,7 +132,9 @@ def _distant_pairs(model: Model, last: LoadStep, entries: list[dict[str, Any]]) 
     """Surfaces that face each other from afar are likely to be the wrong ones."""
     moved = max(entry["displacement"]["max_magnitude"] for entry in entries) if last.outcomes else 0
     warnings = []
-    for contact in model.contacts[len(model.domain.case.obstacles) :] if last.outcomes else ():
+    case = model.domain.case
+    pairs = zip(case.pairs, model.contacts[len(case.obstacles) :], strict=True)
+    for contact in (own for pair, own in pairs if last.outcomes and pair.within is None):
         own = contact.geometry.meeting.least_gap() if contact.geometry else np.inf
         gap = float(model.domain.comm.min(own))
         if 0 < _DISTANT * moved < gap < np.inf:
@@ -163,17 +166,3 @@ def _contact(model: Model, outcome: Outcome) -> dict[str, Any]:
             "max_slip": largest(model, np.linalg.norm(outcome.slips, axis=1)),
         }
     return entry
-
-
-def _supports(model: Model, fields: Fields) -> list[dict[str, Any]]:
-    domain = model.domain
-    held = domain.copies.owned & (model.supports.entry >= 0).any(1)
-    entry, reactions = model.supports.entry[held], fields.reactions[held]
-    return [
-        {
-            "name": support.place,
-            "on": support.on,
-            "force": domain.comm.sum((reactions * (entry == index)).sum(0)).tolist(),
-        }
-        for index, support in enumerate(domain.case.supports)
-    ]

@@ -15,8 +15,11 @@ from ddmprgp.model.model import Model
 from ddmprgp.model.obstacles import gaps_and_normals
 from ddmprgp.qp.discs import lengths
 from ddmprgp.run.inspection import SOLVER_ERROR, Inspection, Penetration, meeting_nodes, on_surfaces
+from ddmprgp.run.joints import moments
 from subdomains.arrays import Floats, Mask, unit
 from subdomains.contact.audit import NodalState, Sites, closed_nodes, corner_sites
+from subdomains.contact.obstacles import Motion
+from subdomains.fem.physics import Physics
 
 LAWS = ("balance", "penetration", "open_force", "friction")
 # Limits, as shares of the forces on the body or in the contact. Any fault that has been seen
@@ -50,8 +53,12 @@ def verify(
     state: NodalState,
     inspections: list[Inspection | None],
     most_force: float,
+    motions: list[Motion | None],
 ) -> Verdict:
-    """loads are on the copies. most_force is the largest `total_force` of any load step so far."""
+    """loads are on the copies. most_force is the largest `total_force` of any load step so far.
+
+    motions are those of the obstacles in the last load step.
+    """
     domain, verdict = model.domain, Verdict()
     rtol = domain.case.solver.rtol
     # A body that only moves rigidly has no forces but the rounding error of K u and of the solves.
@@ -72,7 +79,7 @@ def verify(
         limit = _MISPLACED * float(domain.comm.sum(forces[closed[index]].sum())) + noise
         _check_open(model, contact, forces * (claims == 0), limit, verdict)
         if contact.is_nodal and not domain.comm.any(len(contact.hosts) > 0):
-            sites = [_nodal_sites(model, contact, state, closed[index] & is_plain)]
+            sites = [_nodal_sites(model, contact, state, closed[index] & is_plain, motions[index])]
         else:
             sites = _corner_sites(contact, inspections[index], plain_on_surfaces[index])
         _check_friction(model, contact, sites, noise, verdict)
@@ -101,6 +108,12 @@ def _closed(
         gaps, normals = gaps_and_normals(domain.case.physics, contact.shape, points)
         gaps = gaps + np.sum(normals * state.displacement[copies], 1)
         closed[copies] = gaps <= state.tolerance
+        if contact.is_nodal and contact.stiffness:  # the overlap that each node's force calls for
+            areas = domain.copies.collect(contact.rows.nodes, contact.rows.areas)[copies]
+            pressing = np.sum(normals * state.forces[copies], 1).clip(0)
+            gaps = np.where(
+                state.held[copies].any(1), 0, gaps + 2 * pressing / (contact.stiffness * areas)
+            )
         if contact.is_nodal and gaps.min(initial=0) < 0:
             excess = -gaps.min() / (state.tolerance + 1e-10 * domain.diameter)
             worst = Penetration(excess, -gaps.min(), tuple(points[gaps.argmin()]))
@@ -140,13 +153,16 @@ def _check_open(
     verdict.add("open_force", stray, limit, failure)
 
 
-def _nodal_sites(model: Model, contact: Contact, state: NodalState, chosen: Mask) -> Sites:
+def _nodal_sites(
+    model: Model, contact: Contact, state: NodalState, chosen: Mask, before: Motion | None
+) -> Sites:
     domain = model.domain
     assert contact.shape is not None
     copies = np.flatnonzero(chosen & domain.copies.owned)
     points, forces = domain.mesh.points[copies], state.forces[copies]
     normals = unit(gaps_and_normals(domain.case.physics, contact.shape, points)[1])
     pressing, moved = np.sum(forces * normals, 1), state.increment[copies]
+    moved = moved - contact.travel(before, points)[:, : moved.shape[1]]
     slips = moved - normals * np.sum(moved * normals, 1, keepdims=True)
     slips *= np.linalg.norm(slips, axis=1, keepdims=True) > state.tolerance
     areas = domain.copies.collect(contact.rows.nodes, contact.rows.areas)[copies]
@@ -173,7 +189,7 @@ def _check_friction(
         rubbing = np.linalg.norm(sites.rubbing, axis=1)
         sizes = np.hypot(sites.pressing, rubbing)
         coulomb = law.coulomb * sites.pressing.clip(0)
-        bounds = coulomb + law.tresca * model.domain.case.thickness * sites.areas
+        bounds = coulomb + law.tresca * _areas(model, sites)
         beyond = rubbing - (1 + _FRICTION_MARGIN) * bounds
         against = -np.sum(sites.rubbing * unit(sites.slips), 1)
         short = ((1 - _FRICTION_MARGIN) * coulomb - against) * sites.slips.any(1)
@@ -186,6 +202,11 @@ def _check_friction(
     )
     failure = f"{contact.place} breaks {rule} by forces of {wrong:.3g} in {total:.3g}"
     verdict.add("friction", wrong, _MISPLACED * total + noise, failure)
+
+
+def _areas(model: Model, sites: Sites) -> Floats:
+    """In an axisymmetric model, with the girth of their outer edges."""
+    return sites.areas * model.domain.case.girth(sites.points + sites.areas[:, None] / 2)[:, 0]
 
 
 def _check_reaction(
@@ -225,7 +246,9 @@ def _check_balance(
         exerted *= state.held[own] | closed[own, None] | pinned[own]
         forces, sizes = loads[own] + exerted, lengths(loads[own]) + lengths(exerted)
         arms = domain.mesh.points[own] - bodies.centres[bodies.of_copy[own]]
-        columns = [sizes, sizes * lengths(arms), on_pins, forces, _moments(arms, forces)]
+        if domain.case.physics is Physics.AXISYMMETRIC:  # its hoop stress takes up all but this
+            forces[:, 0] = arms[:] = 0
+        columns = [sizes, sizes * lengths(arms), on_pins, forces, moments(arms, forces)]
         totals = totals + bodies.sums(np.column_stack(columns), own)
     for name, (size, turning, pins, *resultants) in zip(bodies.names, totals, strict=True):
         force = np.linalg.norm(resultants[:axes])
@@ -238,12 +261,3 @@ def _check_balance(
         verdict.add("balance", float(worst), 1, failure)
         failure = f"{name} needs a force of {pins:.3g} along a motion that nothing holds"
         verdict.add("balance", pins, _PINNED * size + noise, failure)
-
-
-def _moments(arms: Floats, forces: Floats) -> Floats:
-    """A membrane's tension takes up any moment."""
-    if forces.shape[1] == 3:
-        return np.cross(arms, forces)
-    if forces.shape[1] == 2:
-        return arms[:, :1] * forces[:, 1:] - arms[:, 1:] * forces[:, :1]
-    return forces[:, :0]

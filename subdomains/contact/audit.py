@@ -41,10 +41,13 @@ class Sites:
     spreads: Floats  # of the normals within it, in radians
 
 
-def allowances(meeting: Meeting, state: NodalState, largest: float) -> list[Floats]:
+def allowances(
+    meeting: Meeting, state: NodalState, largest: float, compliances: Floats | None = None
+) -> list[Floats]:
     """For the faces of each side: the penetration that is only the error of the discretisation.
 
-    largest is the model's displacement.
+    largest is the model's displacement. A compliant contact, whose nodes give way by so much for
+    a force on a unit of the mesh's area, may overlap by what the forces around a face call for.
     """
     dents = np.linalg.norm(state.forces * ~state.held, axis=1) / state.stiffness
     allowed = []
@@ -56,6 +59,9 @@ def allowances(meeting: Meeting, state: NodalState, largest: float) -> list[Floa
         stretches = np.abs(np.sum(unit(edges) * changes, 2)).max(1) * facets.spacings / facets.sizes
         deformations = np.maximum(dents[facets.nodes].max(1), stretches)
         unresolved = np.minimum(UNRESOLVED * deformations, _MOST * largest)
+        if compliances is not None:
+            yielding = (np.linalg.norm(state.forces, axis=1) * compliances)[facets.nodes]
+            unresolved += np.sum(yielding * facets.is_real, 1) / facets.areas
         allowed.append(unresolved + side.outlook.own.errors + state.tolerance)
     return meeting.around(allowed)
 

@@ -1,6 +1,6 @@
 """Two surfaces that may touch, or one and an obstacle, with all that is known of their geometry."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -12,7 +12,7 @@ from subdomains.arrays import Floats, Ints, Mask, positions_in
 from subdomains.contact.mortar import IMMOBILE, MOBILE, Mortar, Supported, mortar_rows
 from subdomains.contact.outlook import Outlook, Sight
 from subdomains.contact.overlap import Facing
-from subdomains.contact.patches import covered_patches, whole_patches
+from subdomains.contact.patches import PatchPoints, covered_patches, whole_patches
 from subdomains.contact.probes import Probes
 from subdomains.contact.rows import Rows, mean_rows
 from subdomains.contact.smooth import MOST_FANS
@@ -77,18 +77,30 @@ class Meeting:
             Probes(view, own.is_own, own.is_facing, other.is_facing) for view, own, other in sides
         ]
 
-    def mortar(self, supported: Supported, spares_clamps: bool = True) -> Mortar | None:
-        """Of the slave's nodes that it keeps."""
-        outlook, is_kept = self.outlooks[0], self.roles[0].is_kept
-        if not is_kept.any():
-            return None
+    @property
+    def has_patches(self) -> bool:
+        """Whether it keeps nodes of the slave, and has anything opposite that."""
+        is_opposed = self._facing is None or len(self._facing.slaves) > 0
+        return is_opposed and bool(self.roles[0].is_kept.any())
+
+    def patch_points(self) -> PatchPoints:
+        """If it has patches."""
+        outlook = self.outlooks[0]
         if outlook.other is None or self._facing is None:
-            points = whole_patches(outlook.own)
-        elif len(self._facing.slaves):
-            points = covered_patches(outlook.own, outlook.other, self._facing)
-        else:
+            return whole_patches(outlook.own)
+        return covered_patches(outlook.own, outlook.other, self._facing)
+
+    def mortar(
+        self,
+        supported: Supported,
+        spares_clamps: bool = True,
+        girth: Callable[[Floats], Floats] | None = None,
+    ) -> Mortar | None:
+        """Of the slave's nodes that it keeps."""
+        if not self.has_patches:
             return None
-        return mortar_rows(outlook, points, supported, is_kept, spares_clamps)
+        outlook, is_kept = self.outlooks[0], self.roles[0].is_kept
+        return mortar_rows(outlook, self.patch_points(), supported, is_kept, spares_clamps, girth)
 
     def least_gap(self) -> float:
         """Before any displacement, allowing for what lies between the probes."""

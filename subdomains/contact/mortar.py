@@ -5,6 +5,7 @@ that is uniform all over passes exactly between meshes that do not match. Multip
 constant on parts of faces follow Puso, Laursen and Solberg (2008).
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,7 +15,7 @@ from subdomains.arrays import Floats, Ints, Mask, sum_by
 from subdomains.contact.outlook import INSIDE, Outlook, Sight
 from subdomains.contact.patches import PatchPoints, patch_areas
 from subdomains.contact.rows import Rows, mean_rows
-from subdomains.contact.smooth import MOST_FANS, SMOOTH, TANGENT, SmoothSurface
+from subdomains.contact.smooth import SMOOTH, TANGENT, SmoothSurface
 
 MOBILE = 0.3  # of a unit normal: a node with less of it left free by its supports counts as held
 _FAINT = 0.25  # of a patch: with less of it covered, its row would be nearly its neighbour's
@@ -42,11 +43,17 @@ class Mortar:
 
 
 def mortar_rows(
-    outlook: Outlook, points: PatchPoints, supported: Supported, is_kept: Mask, spares_clamps: bool
+    outlook: Outlook,
+    points: PatchPoints,
+    supported: Supported,
+    is_kept: Mask,
+    spares_clamps: bool,
+    girth: Callable[[Floats], Floats] | None = None,
 ) -> Mortar | None:
     """outlook is the slave's. None if nothing lies opposite it.
 
     Only the nodes that are kept get rows, and the points must cover two rings of faces round them.
+    girth gives the factor from a plane model's lengths to areas.
     """
     slave, sight = outlook.own, outlook.at(points.faces, points.xi, points.masters)
     counts = sight.overshoots <= INSIDE
@@ -60,17 +67,17 @@ def mortar_rows(
     points = points.only(counts)
     sight = sight.only(counts)
 
-    heirs = _heirs(slave, points, supported.held)[points.faces, points.owners]
-    point, heir = np.nonzero(heirs)
-    names, row = np.unique(slave.fans[points.faces[point], heir], return_inverse=True)
-    areas = points.weights[point] * heirs[point, heir]
-    means = sp.csr_array((areas, (row, point)), (len(names), len(points.faces)))
+    facets = slave.facets
+    normals = _fan_normals(slave)
+    is_mobile = np.linalg.norm(normals * ~supported.held[facets.nodes], axis=2) > MOBILE
+    names, means = patch_means(slave, points, is_mobile)
+    if girth:
+        means.data *= girth(sight.points)[means.indices, 0]
     rows = mean_rows(outlook, sight, means, names)
-
-    any_point = np.empty(len(names), np.intp)
-    any_point[row] = np.arange(len(row))
-    faces, guesses = points.faces[point[any_point]], sight.other_faces[point[any_point]]
-    at_nodes = outlook.at(faces, slave.facets.lattice[faces, heir[any_point]], guesses)
+    any_point = means.indices[means.indptr[1:] - 1]
+    faces, guesses = points.faces[any_point], sight.other_faces[any_point]
+    heirs = (slave.fans[faces] == names[:, None]).argmax(1)
+    at_nodes = outlook.at(faces, facets.lattice[faces, heirs], guesses)
     rows = replace(rows, locked=_locked(rows.nodes, at_nodes, slave.facets.width, supported))
     kept = np.flatnonzero((rows.mobility(supported.held) > IMMOBILE) & is_kept[rows.nodes])
     weights = points.weights * is_kept[slave.facets.nodes[points.faces, points.owners]]
@@ -78,9 +85,32 @@ def mortar_rows(
     return Mortar(rows.only(kept), blends, names, _errors(outlook, sight, weights))
 
 
+def patch_means(
+    slave: SmoothSurface, points: PatchPoints, is_mobile: Mask
+) -> tuple[Ints, sp.csr_array]:
+    """The names of the rows, and the area that each point gives to each, (row, point).
+
+    is_mobile (face, node) says whether supports leave the node free to meet a row.
+    """
+    heirs = _heirs(slave, points, is_mobile)[points.faces, points.owners]
+    point, heir = np.nonzero(heirs)
+    names, row = np.unique(slave.fans[points.faces[point], heir], return_inverse=True)
+    areas = points.weights[point] * heirs[point, heir]
+    return names, sp.csr_array((areas, (row, point)), (len(names), len(points.faces)))
+
+
 def held_along(held: Mask, normals: Floats) -> Mask:
     """Whether the supports leave too little of these directions free. The last axis is space."""
     return np.asarray(np.linalg.norm(~held * normals, axis=-1) < MOBILE)
+
+
+def _fan_normals(slave: SmoothSurface) -> Floats:
+    """(face, node, axis): one normal for all faces of a fan."""
+    facets = slave.facets
+    names, fan = np.unique(slave.fans.ravel(), return_inverse=True)
+    fan, normals = fan.reshape(slave.fans.shape), np.zeros((len(names), facets.axes))
+    normals[fan[facets.is_real]] = slave.lattice_normals[:, : facets.width][facets.is_real]
+    return normals[fan]
 
 
 def _blends(slave: SmoothSurface, sight: Sight, means: sp.csr_array, names: Ints) -> sp.csr_array:
@@ -119,7 +149,7 @@ def _is_flank(master: SmoothSurface, sight: Sight, patches: Ints) -> Mask:
     return (cosines < least) & (regions != regions[nearest])
 
 
-def _heirs(slave: SmoothSurface, points: PatchPoints, held: Mask) -> Floats:
+def _heirs(slave: SmoothSurface, points: PatchPoints, is_mobile: Mask) -> Floats:
     """(face, node, node): the share of the first's patch that goes to the second's row.
 
     A node that is held, or barely covered, has no motion of its own to meet a row with. It leaves
@@ -130,11 +160,7 @@ def _heirs(slave: SmoothSurface, points: PatchPoints, held: Mask) -> Floats:
     whole = sum_by(fan, patch_areas(facets).ravel(), len(names))
     fan = fan.reshape(slave.fans.shape)
     covered = sum_by(fan[points.faces, points.owners], points.weights, len(names))
-    normals = np.zeros((len(names), facets.axes))
-    normals[fan[facets.is_real]] = slave.lattice_normals[:, : facets.width][facets.is_real]
-    is_mobile = np.linalg.norm(normals * ~held[names // MOST_FANS], axis=1) > MOBILE
-    is_firm = ((covered > _FAINT * whole) & is_mobile)[fan] & facets.is_real
-
+    is_firm = (covered > _FAINT * whole)[fan] & is_mobile & facets.is_real
     nodes = facets.points[facets.nodes]
     distances = np.linalg.norm(nodes[:, :, None] - nodes[:, None], axis=3)
     takes = is_firm[:, None] | (~is_firm.any(1)[:, None] & facets.is_real)[:, None]

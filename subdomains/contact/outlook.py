@@ -5,7 +5,7 @@ Contact is the condition  gap − normal · (own displacement − the other's) �
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -82,9 +82,21 @@ class ObstacleOutlook:
         )
 
 
+class Clearance(NamedTuple):
+    """A gap that holds in place of the mesh's, wherever the search found two faces opposite."""
+
+    gap: float
+    is_facing: Mask  # of each face of the side that looks
+
+
 class PairOutlook:
     def __init__(
-        self, own: SmoothSurface, other: SmoothSurface, leads: Mask, is_partner: Mask
+        self,
+        own: SmoothSurface,
+        other: SmoothSurface,
+        leads: Mask,
+        is_partner: Mask,
+        clearance: Clearance | None = None,
     ) -> None:
         """leads (own region, other region) says where the normal is this side's.
 
@@ -92,6 +104,7 @@ class PairOutlook:
         """
         self.own, self._other, self._leads, self._is_partner = own, other, leads, is_partner
         self.other: SmoothSurface | None = other
+        self._clearance = clearance
 
     def at(self, faces: Ints, xi: Floats, guesses: Ints | None = None) -> Sight:
         own, other = self.own, self._other
@@ -104,12 +117,17 @@ class PairOutlook:
         normals = np.where(leads[:, None], own_normals, -other_normals)
         is_opposed = np.einsum("pa,pa->p", own_normals, other_normals) < FACING
         shapes = own.facets.shapes(faces, xi), -other.facets.shapes(feet.faces, feet.xi)
+        gaps = np.einsum("pa,pa->p", targets - points, normals)
+        if self._clearance:
+            gaps[self._clearance.is_facing[faces] & self._is_partner[feet.faces]] = (
+                self._clearance.gap
+            )
         return Sight(
             faces=faces,
             xi=xi,
             points=points,
             normals=normals,
-            gaps=np.einsum("pa,pa->p", targets - points, normals),
+            gaps=gaps,
             overshoots=np.where(is_opposed, feet.overshoots, np.inf),
             leads=leads,
             own_normals=own_normals,

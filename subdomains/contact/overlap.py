@@ -127,7 +127,7 @@ def facing_faces(
     starts = _in_space(slave, slaves, middles[:, None])[:, 0]
     ways = _distances(master, masters, starts, slave.normals[slaves])
     counts = ~_hidden(slave, master, surroundings, facing, starts, ways)
-    deep = counts & (ways < -_sags(slave)[slaves] - _sags(master)[masters])
+    deep = counts & (ways < -facet_sags(slave)[slaves] - facet_sags(master)[masters])
     outlines = _in_space(slave, slaves[deep], overlaps[is_real][deep])
     counts[deep] = ~_is_sideways(slave, surroundings, facing.only(deep), outlines, -ways[deep])
     covered = sum_by(slaves, facing.areas * counts, len(slave))
@@ -182,7 +182,7 @@ def _is_sideways(
     return (volumes > _DEEP * widths * areas)[face_of]
 
 
-def _sags(surface: Surface) -> Floats:
+def facet_sags(surface: Surface) -> Floats:
     """Twice as far as facets lie off a round surface, and so may seem to overlap."""
     cosines = np.einsum("fea,fa->fe", surface.normals[surface.neighbours], surface.normals)
     is_smooth = (surface.neighbours >= 0) & (cosines > 0.5)

@@ -85,21 +85,24 @@ def mean_rows(outlook: Outlook, sight: Sight, means: sp.csr_array, names: Ints) 
     areas = row_sums(means, means.data)
     means = sp.csr_array(sp.diags_array(1 / areas) @ means)
     width = own.facets.width
-    on_own = _weights(means, sight.nodes[:, :width], sight.weights[:, :width], len(points))
+    on_own = nodal_weights(means, sight.nodes[:, :width], sight.weights[:, :width], len(points))
     origins, normals = means @ sight.points, unit(means @ sight.normals)
     if other is not None:
         normals = _through_origins(own, means, sight.faces, sight.leads, origins, normals)
         normals = _through_origins(other, means, sight.other_faces, ~sight.leads, origins, normals)
     coupling = _lined_up(on_own, points, origins, normals)
     if other is not None:
-        on_other = _weights(means, sight.nodes[:, width:], -sight.weights[:, width:], len(points))
+        on_other = nodal_weights(
+            means, sight.nodes[:, width:], -sight.weights[:, width:], len(points)
+        )
         coupling = sp.csr_array(coupling - _lined_up(on_other, points, origins, normals))
     nodes = names // MOST_FANS
     unlocked = np.zeros(normals.shape, bool)
     return Rows(names, nodes, points[nodes], coupling, normals, means @ sight.gaps, areas, unlocked)
 
 
-def _weights(means: sp.csr_array, nodes: Ints, shapes: Floats, columns: int) -> sp.csr_array:
+def nodal_weights(means: sp.csr_array, nodes: Ints, shapes: Floats, columns: int) -> sp.csr_array:
+    """(row, node): the means of the shape functions at the points, scaled to add up to 1."""
     starts = np.arange(len(nodes) + 1) * nodes.shape[1]
     result = means @ sp.csr_array((shapes.ravel(), nodes.ravel(), starts), (len(nodes), columns))
     result.data[np.abs(result.data) < _NEGLIGIBLE] = 0

@@ -33,12 +33,25 @@ class BoxTree:
             high = np.maximum(high[::2], high[1::2])
             self._levels.insert(0, ((low + high) / 2, (high - low) / 2))
 
-    def meeting(self, centres: Floats, frames: Floats, reaches: Floats) -> tuple[Ints, Ints]:
+    def meeting(
+        self,
+        centres: Floats,
+        frames: Floats,
+        reaches: Floats,
+        *,
+        ranks: Ints | None = None,
+        item_ranks: Ints | None = None,
+    ) -> tuple[Ints, Ints]:
         """Pairs of a query and an item that may meet it.
 
-        A query reaches so far from its centre, both ways, along each row of its frame.
+        A query reaches so far from its centre, both ways, along each row of its frame. With ranks,
+        it meets only the items of a higher one.
         """
-        found = []
+        found, highest = [], []
+        if item_ranks is not None and self._levels:
+            highest = [
+                item_ranks[self._items].reshape(len(own), -1).max(1) for own, _ in self._levels
+            ]
         for start in range(0, len(centres) if self._levels else 0, _BATCH):
             queries = np.arange(start, min(start + _BATCH, len(centres)))
             boxes = np.zeros_like(queries)
@@ -46,6 +59,9 @@ class BoxTree:
                 if level:
                     queries = queries.repeat(2)
                     boxes = (2 * boxes[:, None] + [0, 1]).ravel()
+                if ranks is not None:
+                    is_higher = highest[level][boxes] > ranks[queries]
+                    queries, boxes = queries[is_higher], boxes[is_higher]
                 axes = frames[queries]
                 apart = np.abs(np.einsum("qij,qj->qi", axes, middles[boxes] - centres[queries]))
                 extents = np.einsum("qij,qj->qi", np.abs(axes), halves[boxes])

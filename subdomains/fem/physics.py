@@ -7,6 +7,7 @@ class Physics(StrEnum):
     ELASTICITY = "elasticity"
     PLANE_STRAIN = "plane-strain"
     PLANE_STRESS = "plane-stress"
+    AXISYMMETRIC = "axisymmetric"  # x is the radius, and y the axis
     MEMBRANE = "membrane"
 
     @property

@@ -6,10 +6,11 @@ import numpy as np
 import scipy.sparse as sp
 
 from subdomains.arrays import Floats, Ints
-from subdomains.fem.elements import Rule
+from subdomains.fem.elements import Element, Rule
 from subdomains.fem.geometry import shape_gradients
 from subdomains.fem.materials import Material, by_material
 from subdomains.fem.physics import Physics
+from subdomains.fem.strains import StrainedCells, batches, is_plain
 from subdomains.mesh.mesh import Mesh
 
 # A table of all pairs of nodes is much faster than sorting. This many entries for each pair within
@@ -32,10 +33,15 @@ def stiffness(
     starts, columns, slots = _pattern(mesh)
     blocks = np.zeros((len(columns), components, components))
     for block, cells, pairs in zip(mesh.blocks, mesh.block_cells(), slots, strict=True):
-        products = _gradient_products(block.element.rule, mesh.points[block.nodes])
-        # C is constant in a material, so it is applied once, after the summation over its cells.
         for material, rows in by_material(materials, material_of, cells):
-            summed = _sum_into(pairs[rows].ravel(), products[rows], len(columns))
+            coordinates = mesh.points[block.nodes[rows]]
+            if not is_plain(block.element, material, physics):
+                entries = _by_strains(block.element, coordinates, material, physics)
+                np.add.at(blocks, pairs[rows], thickness * entries)
+                continue
+            # C is constant, so it is applied once, after the summation over the material's cells.
+            products = _gradient_products(block.element.rule, coordinates)
+            summed = _sum_into(pairs[rows].ravel(), products, len(columns))
             C = thickness * material.tensor(physics)[:components, :axes, :components, :axes]
             jl_to_ik = np.einsum("ijkl->jlik", C).reshape(axes**2, components**2)
             blocks += (summed.T @ jl_to_ik).reshape(blocks.shape)
@@ -47,6 +53,8 @@ def rigid_modes(points: Floats, physics: Physics) -> Floats:
     """A basis of the kernel of one connected piece, (unknown, mode)."""
     if physics is Physics.MEMBRANE:
         return np.ones((len(points), 1))
+    if physics is Physics.AXISYMMETRIC:  # any other motion stretches the rings
+        return np.tile([0.0, 1.0], len(points))[:, None]
     count, axes = points.shape
     arms = points - points.mean(0)
     arms /= np.abs(arms).max()
@@ -56,6 +64,18 @@ def rigid_modes(points: Floats, physics: Physics) -> Floats:
     for mode, (a, b) in enumerate(planes, axes):
         modes[:, a, mode], modes[:, b, mode] = -arms[:, b], arms[:, a]
     return modes.reshape(count * axes, -1)
+
+
+def _by_strains(
+    element: Element, coordinates: Floats, material: Material, physics: Physics
+) -> Floats:
+    """The cells' matrices, (cell, a, b, i, k)."""
+    count, nodes, axes = coordinates.shape
+    matrices = [
+        StrainedCells(element, coordinates[rows], material, physics).stiffness()
+        for rows in batches(element, np.arange(count))
+    ]
+    return np.concatenate(matrices).reshape(count, nodes, axes, nodes, axes).swapaxes(2, 3)
 
 
 def _gradient_products(rule: Rule, coordinates: Floats) -> Floats:

@@ -1,19 +1,18 @@
 """Stresses, as xx, yy, zz, xy, yz, xz."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import scipy.sparse as sp
 
 from subdomains.arrays import Floats, Ints
 from subdomains.fem.geometry import shape_gradients
-from subdomains.fem.materials import Material, by_material
+from subdomains.fem.materials import COLUMNS, ROWS, Material, by_material
 from subdomains.fem.physics import Physics
+from subdomains.fem.strains import is_plain, strained_cells
 from subdomains.mesh.mesh import Block, Mesh
 
-# The indices i and j of the six components σᵢⱼ.
-_I = [0, 1, 2, 0, 1, 0]
-_J = [0, 1, 2, 1, 2, 2]
+_BATCH = 16_000  # tensors whose principal values are found at a time, in the cache
 
 
 def stresses(
@@ -22,15 +21,26 @@ def stresses(
     displacements: Floats,
     materials: Sequence[Material],
     material_of: Ints | None = None,
+    temperatures: Callable[[Ints, Ints], Floats] | None = None,
 ) -> tuple[Floats, Floats]:
     """Each cell's mean stress, and at each node the sum of its cells' stresses there.
 
     displacements is (case, node, axis); the results are (case, cell or node, 6).
     material_of is each cell's index in materials. None gives all cells the first.
+    temperatures gives (cell, node of the cell, case) for some cells and their nodes.
     """
     cases, nodes, axes = displacements.shape
     by_node = displacements.transpose(1, 2, 0).reshape(nodes, axes * cases)
     means, sums = np.empty((mesh.cell_count, 6, cases)), np.zeros((nodes, 6, cases))
+    used = materials[:1] if material_of is None else [materials[i] for i in np.unique(material_of)]
+    if temperatures or not all(is_plain(b.element, m, physics) for b in mesh.blocks for m in used):
+        for numbers, own, strained in strained_cells(mesh, physics, materials, material_of):
+            moved = by_node[own].reshape(len(own), -1, cases)
+            heat = temperatures(numbers, own) if temperatures else None
+            means[numbers], at_nodes = strained.stresses(moved, heat)
+            summed = _adding_by_node(own.ravel(), nodes) @ at_nodes.reshape(own.size, -1)
+            sums += summed.reshape(sums.shape)
+        return means.transpose(2, 0, 1), sums.transpose(2, 0, 1)
     for block, cells in zip(mesh.blocks, mesh.block_cells(), strict=True):
         in_cells, at_nodes = _displacement_gradients(block, mesh.points, by_node)
         # C is constant in a material, so it is applied once, after the summation over its cells.
@@ -46,7 +56,9 @@ def stresses(
 def hooke(material: Material, physics: Physics) -> Floats:
     """The matrix from a displacement gradient ∂ₗuₖ to its stress, (6, l and k)."""
     axes = physics.dimension
-    return material.tensor(physics)[_I, _J, :axes, :axes].swapaxes(1, 2).reshape(6, axes * axes)
+    return (
+        material.tensor(physics)[ROWS, COLUMNS, :axes, :axes].swapaxes(1, 2).reshape(6, axes * axes)
+    )
 
 
 def _displacement_gradients(block: Block, points: Floats, by_node: Floats) -> tuple[Floats, Floats]:
@@ -74,3 +86,22 @@ def von_mises(stress: Floats) -> Floats:
     xx, yy, zz, xy, yz, xz = np.moveaxis(stress, -1, 0)
     normal = (xx - yy) ** 2 + (yy - zz) ** 2 + (zz - xx) ** 2
     return np.sqrt(normal / 2 + 3 * (xy**2 + yz**2 + xz**2))
+
+
+def principal(stress: Floats) -> Floats:
+    """(point, 3), the largest first.
+
+    Cardano's formula is 20 times as fast as LAPACK, and splits equal values by 1e-8 at most.
+    """
+    result = np.empty((len(stress), 3))
+    for first in range(0, len(stress), _BATCH):
+        xx, yy, zz, xy, yz, xz = own = stress[first : first + _BATCH].T.copy()
+        mean, radius = (xx + yy + zz) / 3, von_mises(own.T) * (2 / 3)
+        own[:3] -= mean
+        own /= np.where(radius > 0, radius, 1)
+        determinant = xx * (yy * zz - yz * yz) - xy * (xy * zz - 2 * yz * xz) - xz * xz * yy
+        cosine = np.cos(np.arccos(np.clip(4 * determinant, -1, 1)) / 3)
+        along, across = radius * cosine / 2, radius * np.sqrt(0.75 * (1 - cosine * cosine))
+        values = mean + 2 * along, mean - along + across, mean - along - across
+        result[first : first + _BATCH] = np.column_stack(values)
+    return result

@@ -40,7 +40,8 @@ def inverted_cells(points: Floats, block: Block, labels: Ints, node_labels: Ints
             cell, place = np.argwhere(repeated)[0]
             raise Flaw(
                 f"element {names[cell]} ({element.name}) is degenerate: it lists node"
-                f" {node_labels[ordered[cell, place]]} twice. Use a type with fewer nodes there."
+                f" {node_labels[ordered[cell, place]]} twice, and is no collapsed wedge, pyramid,"
+                " tetrahedron or triangle. Remesh around it."
             )
         # With the cells along the last axis in memory, every reduction runs over long rows.
         coordinates = points.take(nodes.T, axis=0).transpose(2, 0, 1).copy()

@@ -1,4 +1,7 @@
-"""How a reference element splits into children of its own kind, each half as wide."""
+"""How a reference element splits into children of its own kind, each half as wide.
+
+A pyramid has six such, and four tetrahedra between them.
+"""
 
 from dataclasses import dataclass
 from functools import cache
@@ -8,9 +11,10 @@ import numpy as np
 
 from subdomains.arrays import Floats, Ints, Mask
 from subdomains.contact.polynomials import quadratic
-from subdomains.fem.elements import Element
+from subdomains.fem.elements import ELEMENTS, Element
 
-_WHOLE = 64  # a multiple of the denominator of every corner's weight at a child's node
+_TETRAHEDRON = ELEMENTS["tet4"].cell
+_WHOLE = 64  # a multiple of the denominator of every corner's weight at a node on a side
 # A tetrahedron's middle is an octahedron. Each pair of edges gives a diagonal to cut it along.
 DIAGONALS = ((0, 1), (2, 3)), ((0, 2), (1, 3)), ((0, 3), (1, 2))
 
@@ -22,6 +26,7 @@ class Pattern:
     shapes: Floats  # (point, node): the element's shape functions
     weights: Ints  # (point, corner): the corners' linear functions, as whole numbers
     children: Ints  # (way to cut, child, node): points
+    tetrahedra: Ints  # (child, node): a pyramid's further children, which are counted after those
     on_side: Mask  # (side, point)
     # For each side, (way, part, 2): the children and their sides that make it up.
     sides: list[Ints]
@@ -39,29 +44,47 @@ class Pattern:
 def pattern(element: Element) -> Pattern:
     ways = range(len(DIAGONALS) if element.cell.simplices == (3,) else 1)
     nodes = np.array([_children(element, way) for way in ways])  # (way, child, node, direction)
-    stacked = np.vstack([element.nodes, nodes.reshape(-1, element.dimension)])
+    more = _tetrahedra(element)
+    stacked = np.vstack([element.nodes, *(n.reshape(-1, element.dimension) for n in (nodes, more))])
     _, first, inverse = np.unique(stacked, axis=0, return_index=True, return_inverse=True)
     points, number = stacked[np.sort(first)], np.argsort(np.argsort(first))[inverse.ravel()]
-    children = number[len(element.nodes) :].reshape(nodes.shape[:3])
+    _, children, tetrahedra = np.split(number, np.cumsum([len(element.nodes), nodes[..., 0].size]))
+    children, tetrahedra = children.reshape(nodes.shape[:3]), tetrahedra.reshape(more.shape[:2])
+    # Of each way and child, the corners of each side.
+    faces = [
+        [[child[list(side)] for side in element.cell.sides] for child in own]
+        + [[child[list(side)] for side in _TETRAHEDRON.sides] for child in tetrahedra]
+        for own in children
+    ]
     weights = np.rint(_WHOLE * element.linear.values(points)).astype(np.int64)
     on_side = np.array(
         [weights[:, side].sum(1) == _WHOLE for side in map(list, element.cell.sides)]
     )
-    sides = [_parts_of_side(element, children, is_on) for is_on in on_side]
+    sides = [_parts_of_side(faces, is_on) for is_on in on_side]
     lattices = [
         np.array(
             [
-                [_lattice(element, side, points[own[child]], part) for child, part in parts]
-                for own, parts in zip(children, found, strict=True)
+                [_lattice(element, side, points[own[child][part]]) for child, part in parts]
+                for own, parts in zip(faces, found, strict=True)
             ]
         )
         for side, found in enumerate(sides)
     ]
-    return Pattern(element.values(points).round(12), weights, children, on_side, sides, lattices)
+    shapes = element.values(points).round(12)
+    return Pattern(shapes, weights, children, tetrahedra, on_side, sides, lattices)
+
+
+def tetrahedron_in(pyramid: Element) -> Element:
+    return ELEMENTS["tet10" if pyramid.is_quadratic else "tet4"]
 
 
 def _children(element: Element, way: int) -> list[Floats]:
-    """The nodes of each. The cell is a product of simplices, and so is each child."""
+    """The nodes of each. A product of simplices has such products as children."""
+    if element.is_pyramid:
+        corners, shapes = element.nodes[:5], element.linear.values(element.nodes)
+        upright = [(corners + corner) / 2 for corner in corners]
+        inverted = np.vstack([upright[4][[0, 3, 2, 1]], corners[:4].mean(0)])
+        return [np.round(shapes @ own, 12) for own in (*upright, inverted)]
     factors = element.cell.simplices
     own = np.split(element.nodes, np.cumsum(factors)[:-1], axis=1)
     return [
@@ -70,6 +93,18 @@ def _children(element: Element, way: int) -> list[Floats]:
         )
         for parts in product(*(_halves(dimension, way) for dimension in factors))
     ]
+
+
+def _tetrahedra(element: Element) -> Floats:
+    """(child, node, direction): those of a pyramid, one over each edge of its base."""
+    if not element.is_pyramid:
+        return np.empty((0, 0, element.dimension))
+    base, apex, tetrahedron = element.nodes[:4], element.nodes[4], tetrahedron_in(element)
+    corners = [
+        np.array([(a + b) / 2, base.mean(0), (a + apex) / 2, (b + apex) / 2])
+        for a, b in zip(base, np.roll(base, -1, 0), strict=True)
+    ]
+    return tetrahedron.linear.values(tetrahedron.nodes) @ np.array(corners)
 
 
 def _halves(dimension: int, way: int) -> list[Floats]:
@@ -91,16 +126,24 @@ def _halves(dimension: int, way: int) -> list[Floats]:
     return parts
 
 
-def _parts_of_side(element: Element, children: Ints, is_on: Mask) -> Ints:
-    lies_in = np.stack(
-        [is_on[children[..., side]].all(2) for side in map(list, element.cell.sides)], 2
+def _parts_of_side(faces: list[list[list[Ints]]], is_on: Mask) -> Ints:
+    return np.array(
+        [
+            [
+                (child, side)
+                for child, sides in enumerate(children)
+                for side, corners in enumerate(sides)
+                if is_on[corners].all()
+            ]
+            for children in faces
+        ]
     )
-    return np.array([np.argwhere(own) for own in lies_in])
 
 
-def _lattice(element: Element, side: int, child: Floats, part: int) -> Floats:
+def _lattice(element: Element, side: int, part: Floats) -> Floats:
+    """part has the corners of a face within that side."""
     face = quadratic(element.sides[side][0])
-    places = face.linear.values(face.nodes) @ child[list(element.cell.sides[part])]
+    places = face.linear.values(face.nodes) @ part
     corners = element.nodes[list(element.cell.sides[side])]
     to_face = np.linalg.lstsq(corners - corners[0], face.nodes[: face.corners], rcond=None)[0]
     return face.values((places - corners[0]) @ to_face)

@@ -20,7 +20,7 @@ def damaged(cause: str) -> Flaw:
 def unsupported(element: object, kind: str) -> Flaw:
     return Flaw(
         f"element {element} is of an unsupported type, {kind}. Mesh with triangles, quadrilaterals,"
-        " tetrahedra or hexahedra of order 1 or 2, or with 6-node wedges."
+        " tetrahedra, pyramids, wedges or hexahedra, of order 1 or 2."
     )
 
 

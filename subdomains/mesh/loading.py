@@ -1,6 +1,7 @@
 """From a file to a checked mesh."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property
 from importlib import import_module
 from pathlib import Path
@@ -10,11 +11,12 @@ import numpy as np
 from subdomains.arrays import Ints
 from subdomains.fem.physics import Physics
 from subdomains.mesh.checks import check_neighbours, split_face_notes
+from subdomains.mesh.collapsed import uncollapsed
 from subdomains.mesh.flaws import Flaw, check_file, damaged
 from subdomains.mesh.groups import build_groups
 from subdomains.mesh.mesh import Mesh
 from subdomains.mesh.names import deck_key
-from subdomains.mesh.raw import MeshError, RawMesh
+from subdomains.mesh.raw import MeshError, RawMesh, RawTie
 from subdomains.mesh.repair import repair
 from subdomains.mesh.topology import Topology
 
@@ -34,12 +36,16 @@ class LoadedMesh:
     mesh: Mesh  # names for one and the same group share their Group object
     topology: Topology
     cell_labels: Ints  # the file's own numbers, for messages
+    node_labels: Ints
+    raw_nodes: Ints  # where each node stands in the file
+    raw_node_count: int
     repairs: tuple[str, ...]
     notes: tuple[str, ...]
     routine: tuple[str, ...]  # those of the repairs that a sound file needs too
     refusal: str | None  # why the mesh may be shown, but not solved
     plane_physics: dict[str, tuple[Physics, ...]]  # what each element type is meant for
     has_deck_names: bool  # blanks and letter case do not count in them
+    ties: tuple[RawTie, ...]
 
     def own_name(self, name: str) -> str | None:
         """The file's spelling of a group's name, if it has that group."""
@@ -54,9 +60,14 @@ class LoadedMesh:
 
 def load_mesh(path: Path) -> LoadedMesh:
     """Read, repair and check. Whatever the file holds, the only error is a MeshError."""
+    return checked_mesh(lambda: _read(path), str(path))
+
+
+def checked_mesh(read: Callable[[], RawMesh], path: str) -> LoadedMesh:
+    """The same from any source, which messages call by that path."""
     try:
         with np.errstate(all="ignore"):  # the checks name what is not finite
-            return _checked(_read(path))
+            return _checked(uncollapsed(read()))
     except MeshError as error:
         raise MeshError(_one_line(str(error))) from None
     except Flaw as flaw:
@@ -88,16 +99,21 @@ def _checked(raw: RawMesh) -> LoadedMesh:
     check_neighbours(mesh, topology, labels, repaired.mirrored)
     groups, group_notes = build_groups(raw, repaired, topology)
     notes = (*raw.notes, *split_face_notes(mesh, topology, labels), *group_notes)
+    used = np.flatnonzero(repaired.node_numbers >= 0)
     return LoadedMesh(
-        Mesh(mesh.points, mesh.blocks, groups),
+        replace(mesh, groups=groups),
         topology,
         labels,
+        raw.node_labels[used],
+        used,
+        len(raw.points),
         repaired.repairs,
         notes,
         repaired.routine,
         raw.refusal,
         raw.plane_physics,
         raw.has_deck_names,
+        raw.ties,
     )
 
 

@@ -31,6 +31,10 @@ class Mesh:
     points: Floats  # (node, axis), with two axes for a plane mesh
     blocks: tuple[Block, ...]  # cells are numbered through them in turn
     groups: dict[str, Group] = field(default_factory=dict)
+    fields: dict[str, Floats] = field(default_factory=dict)  # a number at each node
+
+    def fields_at(self, nodes: Ints) -> dict[str, Floats]:
+        return {name: values[nodes] for name, values in self.fields.items()}
 
     @property
     def cell_count(self) -> int:

@@ -1,8 +1,10 @@
 """A mesh as a file gives it, before any check or repair."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from subdomains.arrays import Floats, Ints
+from subdomains.fem.elements import Formulation
 from subdomains.fem.physics import Physics
 
 
@@ -15,6 +17,15 @@ class RawBlock:
     kind: str  # a name in ELEMENTS, or "vertex"
     nodes: Ints  # (cell, node): rows of the points, in the element's node order
     labels: Ints  # the file's own number of each cell, for messages
+    formulation: Formulation = Formulation.FULL
+
+
+class RawTie(NamedTuple):
+    """One that the file itself asks for."""
+
+    place: str
+    surfaces: tuple[str, str]
+    tolerance: float | None
 
 
 @dataclass(frozen=True)
@@ -37,3 +48,5 @@ class RawMesh:
     refusal: str | None = None  # why the mesh may be shown, but not solved
     plane_physics: dict[str, tuple[Physics, ...]] = field(default_factory=dict)  # by element type
     has_deck_names: bool = False  # blanks and letter case do not count in them
+    fields: dict[str, Floats] = field(default_factory=dict)  # a number at each node, or NaN
+    ties: tuple[RawTie, ...] = ()

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from subdomains.arrays import Floats, Ints, Mask, offsets_of, ranges
-from subdomains.fem.elements import ELEMENTS
+from subdomains.fem.elements import ELEMENTS, Formulation
 from subdomains.mesh.checks import check_coordinates, inverted_cells
 from subdomains.mesh.flaws import Flaw, counted, listed
 from subdomains.mesh.mesh import Block, Mesh
@@ -58,7 +58,10 @@ def repair(raw: RawMesh) -> Repaired:
         if normal == 2:  # most formats have a z for every node
             routine.append(change)
 
-    cells = tuple(Block(ELEMENTS[block.kind], numbers[block.nodes]) for block in solid)
+    cells = tuple(
+        Block(ELEMENTS[block.kind].formed(block.formulation), numbers[block.nodes])
+        for block in solid
+    )
     flags = []
     for kept, block in zip(cells, solid, strict=True):
         inverted = inverted_cells(points, kept, block.labels, node_labels)
@@ -70,24 +73,26 @@ def repair(raw: RawMesh) -> Repaired:
         repairs.append(f"mirrored {counted(len(turned), 'inverted element')}: {listed(turned)}")
 
     markers = tuple(RawBlock(b.kind, numbers[b.nodes], b.labels) for b in blocks[len(solid) :])
-    mesh = Mesh(points, cells)
+    fields = {name: np.asarray(values[used], float) for name, values in raw.fields.items()}
+    mesh = Mesh(points, cells, fields=fields)
     return Repaired(
         mesh, labels, mirrored, markers, positions, numbers, tuple(repairs), tuple(routine)
     )
 
 
 def _by_kind(blocks: tuple[RawBlock, ...]) -> tuple[list[RawBlock], Ints]:
-    """One block a kind, the highest dimension first, and where each raw cell went."""
-    kinds: dict[str, list[int]] = {}
+    """A block for each kind and formulation, highest dimension first, and where each cell went."""
+    kinds: dict[tuple[str, Formulation], list[int]] = {}
     for index, block in enumerate(blocks):
         if len(block.nodes):
-            kinds.setdefault(block.kind, []).append(index)
+            kinds.setdefault((block.kind, block.formulation), []).append(index)
     joined, order = [], []
-    for kind in sorted(kinds, key=dimension_of, reverse=True):
-        parts = [blocks[index] for index in kinds[kind]]
+    for kind, formulation in sorted(kinds, key=lambda key: -dimension_of(key[0])):
+        parts = [blocks[index] for index in kinds[kind, formulation]]
         nodes = np.concatenate([part.nodes for part in parts]) if parts[1:] else parts[0].nodes
-        joined.append(RawBlock(kind, nodes, np.concatenate([part.labels for part in parts])))
-        order += kinds[kind]
+        labels = np.concatenate([part.labels for part in parts])
+        joined.append(RawBlock(kind, nodes, labels, formulation))
+        order += kinds[kind, formulation]
     counts = np.array([len(block.nodes) for block in blocks], np.int64)
     starts = np.zeros_like(counts)
     starts[order] = offsets_of(counts[order])[:-1]

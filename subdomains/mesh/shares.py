@@ -70,8 +70,8 @@ class Dealer:
         numbers, nodes = np.unique(joined(part.ravel() for part in parts), return_inverse=True)
         nodes_by_block = np.split(nodes, np.cumsum([part.size for part in parts]))
         blocks = tuple(
-            Block(block.element, own.reshape(-1, block.nodes.shape[1]))
-            for block, own in zip(mesh.blocks, nodes_by_block, strict=False)
+            Block(block.element, used.reshape(-1, block.nodes.shape[1]))
+            for block, used in zip(mesh.blocks, nodes_by_block, strict=False)
         )
 
         def renumbered(faces: Ints) -> Ints:
@@ -84,11 +84,10 @@ class Dealer:
                 np.searchsorted(cells, groups[name].cells[own_cells[rank]]),
                 renumbered(groups[name].faces[own_faces[rank]]),
             )
-        surfaces = {key: self._surfaces[key].only(own[rank]) for key, own in self._marked.items()}
-        surfaces = {key: own._replace(faces=renumbered(own.faces)) for key, own in surfaces.items()}
-        return Share(
-            Mesh(mesh.points[numbers], blocks, groups), numbers, self._labels[cells], surfaces
-        )
+        surfaces = {key: self._surfaces[key].only(on[rank]) for key, on in self._marked.items()}
+        surfaces = {key: on._replace(faces=renumbered(on.faces)) for key, on in surfaces.items()}
+        own = Mesh(mesh.points[numbers], blocks, groups, mesh.fields_at(numbers))
+        return Share(own, numbers, self._labels[cells], surfaces)
 
 
 def _mask(chosen: Ints, length: int) -> Any:

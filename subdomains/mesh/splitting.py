@@ -1,4 +1,4 @@
-"""Splitting every cell of a mesh into 4 or 8, with new nodes that any rank names alike."""
+"""Splitting every cell of a mesh into 4, 8 or 10, with new nodes that any rank names alike."""
 
 from math import factorial, prod
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from subdomains.arrays import Floats, Ints, Mask, offsets_of, scrambled
 from subdomains.fem.elements import Element
-from subdomains.mesh.children import DIAGONALS, Pattern, pattern
+from subdomains.mesh.children import DIAGONALS, Pattern, pattern, tetrahedron_in
 from subdomains.mesh.mesh import Block, Mesh
 from subdomains.mesh.shares import Marked
 
@@ -17,7 +17,7 @@ def refined_node_count(mesh: Mesh, times: int) -> float:
     """About. It leaves out that a surface has more."""
 
     def nodes_a_cell(element: Element) -> float:
-        corners = 1 / prod(map(factorial, element.cell.simplices))
+        corners = 1 / (3 if element.is_pyramid else prod(map(factorial, element.cell.simplices)))
         if not element.is_quadratic:
             return corners
         is_full = element.is_simplex or element.has_centre
@@ -28,11 +28,11 @@ def refined_node_count(mesh: Mesh, times: int) -> float:
 
 
 class Split:
-    """The new nodes follow the old ones. Cell c has the children c · count, c · count + 1, …"""
+    """The new nodes follow the old ones. The tetrahedra within pyramids form further blocks."""
 
     def __init__(self, mesh: Mesh, numbers: Ints) -> None:
         """numbers are those of its nodes in the whole mesh."""
-        self._coarse, self.count = mesh, 2 ** mesh.points.shape[1]
+        self._coarse = mesh
         self._patterns = [pattern(block.element) for block in mesh.blocks]
         self._ways = [_ways(mesh.points, block) for block in mesh.blocks]
         keys = [_keys(numbers, *each) for each in zip(mesh.blocks, self._patterns, strict=True)]
@@ -43,23 +43,41 @@ class Split:
             np.hstack([block.nodes, len(numbers) + own.reshape(own_keys.shape[:2])])
             for block, own, own_keys in zip(mesh.blocks, np.split(new, ends), keys, strict=False)
         ]
-        points = np.pad(mesh.points, ((0, len(self.keys)), (0, 0)))
-        blocks = []
+        blocks, more = [], []
         for block, own, nodes, ways in self._parts():
-            width, old = block.nodes.shape[1], mesh.points[block.nodes]
-            points[nodes[:, width:]] = old[:, :1] + own.shapes[width:] @ (old - old[:, :1])
             children = nodes[np.arange(len(nodes))[:, None, None], own.children[ways]]
-            blocks.append(Block(block.element, children.reshape(-1, width)))
-        self.mesh = Mesh(points, tuple(blocks))
+            blocks.append(Block(block.element, children.reshape(-1, block.nodes.shape[1])))
+            if block.element.is_pyramid:
+                tetrahedra = nodes[:, own.tetrahedra].reshape(-1, own.tetrahedra.shape[1])
+                more.append(Block(tetrahedron_in(block.element), tetrahedra))
+        fields = {
+            name: self._carried(values[:, None])[:, 0] for name, values in mesh.fields.items()
+        }
+        self.mesh = Mesh(self._carried(mesh.points), (*blocks, *more), fields=fields)
+        self._children = self._table_of_children()
 
     def cells(self, cells: Ints) -> Ints:
-        return (self.count * cells[:, None] + np.arange(self.count)).ravel()
+        children = self._children[cells]
+        return np.sort(children[children >= 0])
+
+    def inherited(self, values: Ints) -> Ints:
+        """For each new cell, the value of its parent."""
+        result, exists = np.empty(self.mesh.cell_count, values.dtype), self._children >= 0
+        result[self._children[exists]] = values.repeat(exists.sum(1))
+        return result
+
+    def numbered(self, labels: Ints) -> Ints:
+        """For each new cell, a number of its own that follows from its parent's."""
+        result, exists = np.empty(self.mesh.cell_count, np.int64), self._children >= 0
+        width = exists.shape[1]
+        result[self._children[exists]] = (width * labels[:, None] + np.arange(width))[exists]
+        return result
 
     def faces(self, faces: Ints) -> Ints:
         return self.marked(Marked(faces, faces[:, 0])).faces
 
     def marked(self, surface: Marked) -> Marked:
-        parts, old = self.count // 2, surface.lattices
+        parts, old = 2 ** (self.mesh.points.shape[1] - 1), surface.lattices
         faces = np.empty((len(surface.faces), parts, 2), np.int64)
         lattices = None if old is None else np.zeros((len(old), parts, *old.shape[1:]))
         for index, side, chosen, cells in self._by_side(surface.faces):
@@ -68,7 +86,7 @@ class Split:
             if lattices is not None and old is not None:
                 width = own.lattices[side].shape[-1]
                 lattices[chosen, :, :width] = own.lattices[side][ways] @ old[chosen, None, :width]
-        faces[..., 0] += self.count * surface.faces[:, :1]
+        faces[..., 0] = self._children[surface.faces[:, :1], faces[..., 0]]
         if lattices is not None:
             lattices = lattices.reshape(len(faces) * parts, *lattices.shape[2:])
         return Marked(faces.reshape(-1, 2), surface.regions.repeat(parts), lattices)
@@ -104,6 +122,27 @@ class Split:
                 )
                 free = nodes[is_free[nodes[:, centre]] & moves.any(1)[nodes].any(1)]
                 moves[free[:, centre]] = shares @ moves[free]
+
+    def _carried(self, values: Floats) -> Floats:
+        """(node, column) at the new nodes too, by the shape functions."""
+        result = np.pad(values, ((0, len(self.keys)), (0, 0)))
+        for block, own, nodes, _ in self._parts():
+            width, old = block.nodes.shape[1], values[block.nodes]
+            result[nodes[:, width:]] = old[:, :1] + own.shapes[width:] @ (old - old[:, :1])
+        return result
+
+    def _table_of_children(self) -> Ints:
+        """(cell, child) in the new mesh, or −1."""
+        counts = [(own.children.shape[1], len(own.tetrahedra)) for own in self._patterns]
+        table, first = np.full((self._coarse.cell_count, max(map(sum, counts))), -1), 0
+        spans = self._coarse.block_cells()
+        alike = [(span, slice(own)) for span, (own, _) in zip(spans, counts, strict=True)]
+        more = [(span, slice(own, own + n)) for span, (own, n) in zip(spans, counts, strict=True)]
+        for cells, children in alike + more:
+            part = table[cells, children]
+            part[:] = first + np.arange(part.size).reshape(part.shape)
+            first += part.size
+        return table
 
     def _parts(self) -> list[tuple[Block, Pattern, Ints, Ints]]:
         return list(zip(self._coarse.blocks, self._patterns, self._nodes, self._ways, strict=True))

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from subdomains.arrays import Floats, Ints, ranges
+from subdomains.arrays import Floats, Ints, Mask, ranges
 from subdomains.mesh.mesh import Block, Group, Mesh
 
 
@@ -74,7 +74,7 @@ def tear(mesh: Mesh, labels: Ints, chosen: Ints, by_use: bool = False) -> TornMe
         return Group(nodes, cells[cells >= 0], faces[faces[:, 0] >= 0])
 
     groups = {name: torn_group(group) for name, group in mesh.groups.items()}
-    torn = Mesh(mesh.points[numbers], blocks, groups)
+    torn = Mesh(mesh.points[numbers], blocks, groups, mesh.fields_at(numbers))
     return TornMesh(torn, numbers, chosen, node_offsets, np.array(cell_offsets))
 
 
@@ -88,14 +88,21 @@ class Family:
     cells: Ints  # (member, cell) in the torn mesh
 
 
-def families(torn: TornMesh, materials: Ints) -> list[Family]:
-    """materials has a number for each cell, which is equal only where the materials are."""
+def families(torn: TornMesh, materials: Ints, anchored: Mask | None = None) -> list[Family]:
+    """materials has a number for each cell, which is equal only where the materials are.
+
+    anchored is (material, axis): a shift along that axis changes its stiffness.
+    """
     found: dict[tuple[object, ...], tuple[Mesh, list[int], list[Ints]]] = {}
     for index in range(len(torn.subdomains)):
+        if not np.any(torn.cell_offsets[:, index + 1] - torn.cell_offsets[:, index]):
+            continue  # it has a reference node, and no cells
         mesh, cells = torn.piece(index)
         arms = mesh.points - mesh.points[0]
         layout = ((block.element, block.nodes.tobytes()) for block in mesh.blocks)
         key: tuple[object, ...] = (*layout, materials[cells].tobytes(), *_rough_shape(arms))
+        if anchored is not None:
+            key += tuple(mesh.points[0, anchored[materials[cells]].any(0)])
         if key in found and not _is_translate(found[key][0].points, arms):
             key = (index,)
         _, members, members_cells = found.setdefault(key, (mesh, [], []))

@@ -13,8 +13,8 @@ from ddmprgp.feti.dual.problem import ProjectedDual
 from ddmprgp.feti.local.dense import Explicit
 from ddmprgp.feti.solver import TotalFeti
 from ddmprgp.model.boxes import choose_bricks, own_part
+from ddmprgp.model.building import build_model
 from ddmprgp.model.domain import Domain
-from ddmprgp.model.model import build_model
 from ddmprgp.qp.results import StepKind
 from ddmprgp.qp.spectrum import random_vector
 

@@ -10,14 +10,14 @@ from hypothesis import strategies as st
 
 import ddmprgp
 from ddmprgp.constraints.block import Kind, row_name
-from ddmprgp.model import model
-from ddmprgp.model.equations import Equations
+from ddmprgp.model import building as model
+from ddmprgp.model.joints.equations import Equations
 
 
 def level(group, axis, repeats=1, value=0.0):
     """Equations that move all nodes of a group alike along one axis."""
 
-    def build_equations(domain):
+    def build_equations(domain, *_):
         copies, axes = domain.copies, domain.case.physics.components
         members = domain.mesh.groups[group].nodes
         nodes = copies.numbers[members[copies.owned[members]]]
@@ -66,7 +66,7 @@ def test_an_equation_that_supports_contradict_is_refused(comm, monkeypatch):
         ddmprgp.solve(block(support=[held("xmin", **CLAMPED)]), comm)
 
 
-@pytest.mark.parametrize("changed", [level("zmax", 2, value=1e-4), level("zmax", 1), lambda _: []])
+@pytest.mark.parametrize("changed", [level("zmax", 2, value=1e-4), level("zmax", 1), lambda *_: []])
 def test_a_checkpoint_of_other_equations_is_refused(comm, monkeypatch, shared_path, changed):
     case = block(support=[held("zmin", **CLAMPED)], load=[{"body_force": [50, 0, 0]}])
     monkeypatch.setattr(model, "build_equations", level("zmax", 2))

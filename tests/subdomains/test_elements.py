@@ -18,7 +18,7 @@ MODELS = [
     (kind, physics)
     for kind in SOLID_KINDS
     for physics in Physics
-    if physics.dimension == ELEMENTS[kind].dimension
+    if physics.dimension == ELEMENTS[kind].dimension and physics is not Physics.AXISYMMETRIC
 ]
 YOUNG, POISSON = 2.0, 0.3
 

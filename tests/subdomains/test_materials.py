@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from lattices import lattice_mesh
 
-from subdomains.fem.materials import Isotropic, Membrane, first_alike
+from subdomains.fem.materials import Anisotropic, Isotropic, Membrane, first_alike
 from subdomains.fem.physics import Physics
 from subdomains.fem.stiffness import stiffness
 from subdomains.fem.stress import stresses
@@ -21,12 +21,8 @@ MODELS = [
 ]
 
 
-class Orthotropic:
-    def tensor(self, physics):
-        stressed = [0, 1, 3] if physics is Physics.PLANE_STRESS else range(6)
-        kept, matrix = np.ix_(stressed, stressed), np.zeros((6, 6))
-        matrix[kept] = np.linalg.inv(COMPLIANCE[kept])
-        return matrix[VOIGT[:, :, None, None], VOIGT]
+def orthotropic():
+    return Anisotropic(tuple(map(tuple, np.linalg.inv(COMPLIANCE))))
 
 
 @pytest.mark.parametrize(("kind", "physics"), MODELS)
@@ -41,11 +37,11 @@ def test_an_orthotropic_unit_cube_under_a_uniform_stress(kind, physics):
     spin = np.triu(np.ones((axes, axes))) - np.tril(np.ones((axes, axes)))
     u = mesh.points @ (strain + spin)
 
-    means, sums = stresses(mesh, physics, u[None], [Orthotropic()])
+    means, sums = stresses(mesh, physics, u[None], [orthotropic()])
     around = np.bincount(mesh.blocks[0].nodes.ravel())[:, None]
     assert np.abs(np.vstack([means[0], sums[0] / around]) - stress).max() < 1e-11
 
-    forces = (stiffness(mesh, physics, [Orthotropic()]) @ u.ravel()).reshape(u.shape)
+    forces = (stiffness(mesh, physics, [orthotropic()]) @ u.ravel()).reshape(u.shape)
     assert np.abs(np.delete(forces, mesh.groups["boundary"].nodes, 0)).max() < 1e-11
     # The first moment of the nodal forces is the stress times the volume.
     np.testing.assert_allclose(forces.T @ mesh.points, stress[VOIGT][:axes, :axes], atol=1e-11)
@@ -53,7 +49,7 @@ def test_an_orthotropic_unit_cube_under_a_uniform_stress(kind, physics):
 
 def test_each_cell_takes_its_own_material():
     mesh, physics = lattice_mesh("hex8", 2), Physics.ELASTICITY
-    materials, material_of = [Isotropic(3, 0.2), Orthotropic()], np.array([0, 1, 1, 0, 1, 1, 1, 1])
+    materials, material_of = [Isotropic(3, 0.2), orthotropic()], np.array([0, 1, 1, 0, 1, 1, 1, 1])
     u = mesh.points * [1, 0, 0]
     columns = np.array([material.tensor(physics)[0, 0, 0, 0] for material in materials])
     xx = columns[material_of]

@@ -52,8 +52,21 @@ def edited(path, old, new):
     return path
 
 
-@pytest.mark.parametrize("name", WRITERS)
-@pytest.mark.parametrize("kinds", [*SOLID_KINDS, *MIXTURES])
+def has_kind(name, kind):
+    return name.endswith(".msh") or (
+        kind != "pyramid14" and (kind, name) != ("wedge18", "part.med")
+    )
+
+
+@pytest.mark.parametrize(
+    ("kinds", "name"),
+    [
+        (kinds, name)
+        for kinds in [*SOLID_KINDS, *MIXTURES]
+        for name in WRITERS
+        if has_kind(name, kinds)
+    ],
+)
 def test_patch(tmp_path, name, kinds):
     """A uniform strain is in equilibrium with its tractions on the marked skin."""
     kinds = kinds.split("+")
@@ -81,11 +94,11 @@ def test_patch(tmp_path, name, kinds):
 
 
 @pytest.mark.parametrize("name", WRITERS)
-def test_a_pyramid_and_a_missing_node_are_named(tmp_path, name):
+def test_an_unknown_type_and_a_missing_node_are_named(tmp_path, name):
     points, path = lattice_mesh("hex8", 1).points, tmp_path / name
     number = {".msh": 101, ".med": 1}.get(path.suffix, 0)
-    with pytest.raises(MeshError, match=f"element {number} is of an unsupported type.*pyramid"):
-        load_mesh(WRITERS[name](path, points, [("pyramid", [[0, 1, 3, 2, 4]], [1])]))
+    with pytest.raises(MeshError, match=f"element {number} is of an unsupported type"):
+        load_mesh(WRITERS[name](path, points, [("unknown", [[0, 1, 3, 2, 4]], [1])]))
     with pytest.raises(MeshError, match=f"element {number} uses node {20 + (number > 0)},"):
         load_mesh(WRITERS[name](path, points, [("tet4", [[0, 1, 2, 20]], [1])]))
 

@@ -5,11 +5,17 @@ import numpy as np
 from ddmprgp.constraints.matrix import ConstraintMatrix
 from ddmprgp.feti.coarse.space import Layout
 from ddmprgp.parallel.comm import Comm, Vector
-from subdomains.arrays import Floats, Mask, unknowns_of
+from subdomains.arrays import Floats, Ints, Mask, unknowns_of
+
+
+def springs(B: ConstraintMatrix) -> Ints:
+    """The equations that have a compliance, in a dual vector. The whole bodies include them."""
+    own = B.equality_rows.compliances if B.equality_rows else ()
+    return B.orthonormal.stop + np.flatnonzero(own)
 
 
 class WorkingSet:
-    """All equations, some contact rows, and their friction. All is collective."""
+    """All equations but springs, some contact rows, and their friction. All is collective."""
 
     def __init__(
         self, comm: Comm, B: ConstraintMatrix, needed: Mask, gaps: Vector, spare: int
@@ -25,7 +31,7 @@ class WorkingSet:
         self.nodes = self.contact[friction.normal_of] if friction else np.zeros(0, bool)
         tangents = friction.count if friction else 1
         kinds = [
-            np.arange(B.orthonormal.stop, B.contact.start),
+            np.setdiff1d(np.arange(B.orthonormal.stop, B.contact.start), springs(B)),
             B.contact.start + np.flatnonzero(self.contact),
             B.friction.start + unknowns_of(np.flatnonzero(self.nodes), tangents).ravel(),
         ]

@@ -1,4 +1,4 @@
-"""The dual operator F = B S⁺ Bᵀ, and its preconditioners (Farhat, Mandel and Roux 1994)."""
+"""The dual operator F = B S⁺ Bᵀ + C, and its preconditioners (Farhat, Mandel and Roux 1994)."""
 
 from typing import Any
 
@@ -29,7 +29,8 @@ class DualOperator:
         self._norm: Norm | None = None
 
     def apply(self, multipliers: Vector) -> Vector:
-        return self.B.apply(self.displacements(self.B.apply_transpose(multipliers)))
+        moved = self.B.apply(self.displacements(self.B.apply_transpose(multipliers)))
+        return self.B.add_yielding(moved, multipliers)
 
     def displacements(self, forces: Vector) -> Vector:
         """S⁺ · forces, which counts as a product with F."""
@@ -72,7 +73,7 @@ class DualOperator:
         return self.comm.shell(self.apply, self.B.size)
 
     def preconditioner(self, kind: Preconditioner) -> Operator | None:
-        """B S Bᵀ, or B K Bᵀ when lumped."""
+        """B S Bᵀ + C, with K for S when lumped."""
         if kind is Preconditioner.NONE:
             return None
         lumped = kind is Preconditioner.LUMPED
@@ -80,7 +81,8 @@ class DualOperator:
 
         def precondition(residual: Vector) -> Vector:
             with self.comm.event("FETIPrecondition"):
-                return self.B.apply(stiffness(self.B.apply_transpose(residual)))
+                forces = self.B.apply(stiffness(self.B.apply_transpose(residual)))
+            return self.B.add_yielding(forces, residual)
 
         return precondition
 

@@ -101,6 +101,8 @@ class ProjectedDual:
                 self._elastic = F.exact_displacements(self._loads, self.forces, balanced)
                 moved = self.schur.trace(self._elastic)
             self._jumps = self.B.apply(moved)
+            if self.B.compliances is not None:
+                self.B.add_yielding(self._jumps, self._residual - x)
             self._projected_jumps = self._jumps - self.Q.apply_transpose(self._jumps)
         # Keeping c out of the projection keeps a wide gap's rounding error out of the other rows.
         gradient: Vector = self.c + self._multiplier
@@ -155,9 +157,8 @@ class ProjectedDual:
         """
         forces = self.B.apply_transpose(change)
         closed = np.abs(self.c) @ np.abs(change)
-        work, closed, pull, size = self.comm.sum(
-            [self.c @ change, closed, forces @ forces, change @ change]
-        )
+        pull = forces @ forces + change @ self.B.add_yielding(np.zeros_like(change), change)
+        work, closed, pull, size = self.comm.sum([self.c @ change, closed, pull, change @ change])
         return bool(work < -_CLEARLY * closed and pull < _NO_FORCE * size)
 
     def displacements(self, x: Vector) -> Floats:

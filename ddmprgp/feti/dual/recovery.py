@@ -28,7 +28,8 @@ class Fields:
     contact_forces: Floats  # of each contact row
     friction_forces: Floats  # (contact row, tangent)
     sticks: Mask  # of each contact row
-    gaps: Floats  # of each contact row, after the deformation
+    gaps: Floats  # of each contact row, after the deformation and its own yielding
+    bonds: Floats  # the force of each equation, which acts against its row
     equilibrium: float  # the unbalanced nodal forces over the external ones
     # Both over the largest displacement: the farthest a copy is from its node, and the deepest.
     interface_jump: float
@@ -60,7 +61,7 @@ def recover(
         friction_forces[given.of] = friction.forces(scaled)
         pushes += on_nodes(copies, given.rows, -friction_forces[given.of].ravel(), components)
         sticks[given.of[friction.kept]] = ~on_rim(scaled.reshape(-1, friction.count), slip_bounds)
-    exerted = pushes
+    exerted, bonds = pushes, np.empty(0)
     if B.equality_rows and constraints.equalities:
         bonds = B.equality_rows.forces(multipliers[B.span(Kind.EQUALITY)])
         exerted = pushes + on_nodes(copies, constraints.equalities.rows, -bonds, components)
@@ -81,6 +82,8 @@ def recover(
         ]
     )
     gaps = loading.gaps - row_values(copies, contact, mean)
+    if constraints.compliances is not None:
+        gaps += constraints.compliances * contact_forces
     # After unloading, all that is left is the rounding error of earlier load steps.
     residue, roots = 1e-13 * dual.peak, np.sqrt(schur.weights)
     sizes = (
@@ -104,6 +107,7 @@ def recover(
         friction_forces=friction_forces,
         sticks=sticks,
         gaps=gaps,
+        bonds=bonds,
         equilibrium=float(unexplained / (max(applied, rounding) or 1)),
         interface_jump=float(jump / (largest or 1)),
         penetration=float(depth / (largest or 1)),

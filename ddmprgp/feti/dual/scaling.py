@@ -35,7 +35,7 @@ class BBtScaling:
         rows = block_diagonal(np.ones(self._singles), _power(self._blocks, -0.5))
         rows = product(rows, B.rows(B.orthonormal.stop))
         with (
-            closing(comm.matrix(rows, B.own_columns)) as normalised,
+            closing(comm.matrix(_without_references(comm, B, rows), B.own_columns)) as normalised,
             closing(normalised.transposed()) as transposed,
             closing(normalised.times(transposed)) as overlapping,
         ):
@@ -79,6 +79,16 @@ class BBtScaling:
 
     def close(self) -> None:
         self._overlaps.close()
+
+
+def _without_references(comm: Comm, B: ConstraintMatrix, rows: sp.csr_array) -> sp.csr_array:
+    """S has no part at a reference node, and all its rows would overlap there."""
+    if not comm.any(len(B.reference_columns) > 0):
+        return rows
+    own = comm.offsets(B.own_columns)[comm.rank] + B.reference_columns
+    rows.data[np.isin(rows.indices, comm.fold(own, np.append))] = 0
+    rows.eliminate_zeros()
+    return rows
 
 
 def _power(blocks: Floats, exponent: float) -> Floats:

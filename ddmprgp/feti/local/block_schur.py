@@ -13,6 +13,7 @@ from ddmprgp.feti.factors import multifrontal
 from ddmprgp.feti.local.choice import local_solver
 from ddmprgp.feti.local.kernels import fixing_rows
 from ddmprgp.feti.local.protocol import LocalSolver
+from ddmprgp.feti.local.reference import ReferenceNode
 from ddmprgp.feti.local.rigid_modes import RigidModes
 from ddmprgp.feti.local.sparse import Factorise
 from ddmprgp.feti.subdomain import Subdomain
@@ -74,8 +75,8 @@ class BlockSchur:
                 first = subdomains[members[0]]
                 places = offsets[members, None] + np.arange(len(first.nodes))
                 weights = first.stiffness.diagonal().reshape(-1, components).mean(1)
-                if not nodal_scaling:
-                    weights[:] = uniform
+                if first.weight or not nodal_scaling:
+                    weights[:] = first.weight or uniform
                 self.weights[places] = weights
                 local, nodes = _factorise(first, weights, shared[places], single, factorise)
                 kept.append(places[:, nodes].ravel())
@@ -87,6 +88,7 @@ class BlockSchur:
                     self._families.append(_Family(local, numbers[own], places[own], span))
         self.kept = joined(kept, np.int64)  # the copy behind each interface node
         self._numbers, self._offsets = np.array([own.number for own in subdomains]), offsets
+        self._references = offsets[np.flatnonzero([own.weight for own in subdomains])]
         self.size = end
         self.R = RigidModes([(family.local.kernel, family.numbers) for family in self._families])
 
@@ -101,6 +103,7 @@ class BlockSchur:
             shared_nodes=copies.numbers[is_glued],
             multiplicities=copies.multiplicity[is_glued],
             owners=copies.owners,
+            references=np.flatnonzero(np.isin(self.kept, self._references)),
         )
 
     def flexibility(self, forces: Vector) -> Vector:
@@ -168,6 +171,8 @@ class BlockSchur:
         values = np.empty((len(unknowns), motions.shape[1]))
         for column, amplitudes in zip(values.T, motions.T, strict=True):
             column[:] = self.rigid(amplitudes)[copies].ravel()
+        # A reference node has no stiffness to scale a spring by, so it is the last choice.
+        values[np.isin(copies, self._references).repeat(self.components)] *= 1e-3
         return np.sort(unknowns[fixing_rows(comm, values)])
 
     def internal_forces(self, displacements: Floats) -> Floats:
@@ -204,6 +209,8 @@ def _sharing_stiffness(subdomains: Sequence[Subdomain]) -> list[list[int]]:
 def _factorise(
     subdomain: Subdomain, weights: Floats, shared: Any, single: bool, factorise: Factorise
 ) -> tuple[LocalSolver, Ints]:
+    if subdomain.weight:
+        return ReferenceNode(subdomain.stiffness, subdomain.weight, subdomain.kernel), np.arange(1)
     try:
         if not (weights > 0).all():
             raise LinAlgError

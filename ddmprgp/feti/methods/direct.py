@@ -15,7 +15,7 @@ from numpy.linalg import LinAlgError
 
 from ddmprgp.constraints.block import Kind
 from ddmprgp.feti.direct.dense_dual import DenseDual, DenseProblem
-from ddmprgp.feti.direct.working_set import WorkingSet
+from ddmprgp.feti.direct.working_set import WorkingSet, springs
 from ddmprgp.feti.dual.accuracy import allowed_imbalance
 from ddmprgp.feti.dual.problem import ProjectedDual
 from ddmprgp.feti.dual.recovery import Fields
@@ -53,7 +53,8 @@ class DirectSolve:
         self._undecomposed, self._loads = undecomposed, loads
         self._options, self._log = options, log
         self._x, self._gaps = start.x.copy(), start.gradient
-        self._x[self._B.orthonormal] = 0
+        self._springs = springs(self._B)
+        self._x[self._B.orthonormal] = self._x[self._springs] = 0
         self._y = self._x.copy()  # the forces behind u; x are these, exactly on their bounds
         self._amplitudes = np.zeros(dual.coarse.equality_kernel.shape[1])
         self._set: WorkingSet | None = None
@@ -102,6 +103,9 @@ class DirectSolve:
 
     def result(self, recover: Recovery) -> tuple[Start, Fields]:
         B, schur, x = self._B, self._schur, self._x.copy()
+        if B.equality_rows:
+            stiffnesses = B.equality_rows.stiffnesses[self._springs - B.orthonormal.stop]
+            x[self._springs] = -self._gaps[self._springs] * stiffnesses
         # The orthonormal rows take up what is left of each subdomain's forces.
         left = self._loads - schur.internal_forces(self._u)
         left = schur.trace(left / schur.weights[:, None]) - B.apply_transpose(x)
@@ -140,7 +144,11 @@ class DirectSolve:
         equations = np.zeros((B.contact.start - B.orthonormal.stop, len(self._amplitudes)))
         Gt = working.gather(np.vstack([equations, coarse.closing, coarse.sliding])[own])
         y, e = working.gather(self._y[working.rows]), comm.sum(coarse.equality_kernel.T @ dual.e)
-        if F is not None and Gt is not None and y is not None:
+        compliances = working.gather(
+            B.add_yielding(np.zeros(B.size), np.ones(B.size))[working.rows]
+        )
+        if F is not None and Gt is not None and y is not None and compliances is not None:
+            F[np.diag_indices_from(F)] += compliances
             self._dense = DenseDual(DenseProblem(F, Gt, e, working.layout), y)
         return working
 
@@ -167,6 +175,7 @@ class DirectSolve:
     def _displace(self, elastic: Floats, amplitudes: Vector) -> None:
         self._u = elastic + self._schur.rigid(self._dual.coarse.equality_kernel @ amplitudes)
         self._gaps = self._dual.c - self._B.apply(self._schur.trace(self._u))
+        self._B.add_yielding(self._gaps, self._y)
 
     @cached_property
     def _supported(self) -> tuple[Floats, Floats]:
@@ -179,7 +188,8 @@ class DirectSolve:
     def _elastic(self, x: Vector) -> Floats:
         """K⁺(f − Bᵀλ), where the equations' springs are at rest once the equations hold."""
         B, pulls, (prescribed, loads) = self._B, x.copy(), self._supported
-        equations = slice(B.orthonormal.stop, B.contact.start)
-        pulls[equations] -= self._dual.c[equations]
+        if B.equality_rows:
+            equations = B.span(Kind.EQUALITY)
+            pulls[equations] -= B.equality_rows.stiffnesses * self._dual.c[equations]
         forces = loads - self._schur.spread(B.apply_transpose(pulls))
         return prescribed + self._undecomposed.bodies.solve(forces)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+import scipy.sparse as sp
 
 from ddmprgp.constraints.block import Kind
 from ddmprgp.feti.coarse.space import CoarseSpace
@@ -49,9 +50,16 @@ class Undecomposed:
                 self._subdomains,
                 is_fixed=schur.spread(B.apply_transpose(supports)) != 0,
                 holding=schur.holding_unknowns(self._coarse.equality_kernel),
-                equations=B.equality_rows.undecomposed() if B.equality_rows else None,
+                equations=self._as_springs(),
             )
         return self._bodies
+
+    def _as_springs(self) -> sp.csr_array | None:
+        """The equations, each times the root of the stiffness that it gets."""
+        rows = self._F.B.equality_rows
+        if rows is None:
+            return None
+        return sp.csr_array(sp.diags_array(rows.stiffnesses**0.5) @ rows.undecomposed())
 
     def fits(self, rows: int) -> bool:
         """Collective. Whether the memory holds the factors, and F for so many rows."""

@@ -23,7 +23,7 @@ class OwnSurfaces:
     """Of a mesh file."""
 
     parts: dict[SurfaceKey, FittedFaces] = field(default_factory=dict)
-    slaves: list[int] = field(default_factory=list)  # which side of each pair
+    slaves: dict[str, int] = field(default_factory=dict)  # which side, by its entry's place
     rounding: float = EXACT  # the relative error with which the mesh's coordinates were written
 
     @classmethod

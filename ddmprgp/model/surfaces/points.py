@@ -44,6 +44,9 @@ def point_rows(
     chosen = _deepest(comm, found)
     if geometry and chosen.any():
         rows = in_model(domain, geometry.meeting, found.rows.only(chosen))
+    # On the axis of an axisymmetric model, a point stands for a small disc.
+    girths = domain.case.girth(np.maximum(found.points[chosen], rows.areas[:, None] / 8))
+    rows = replace(rows, areas=rows.areas * girths[:, 0])
     nodes, ranks = _hosts(domain, contact, found.points[chosen])
     points = domain.copies.at(nodes, domain.mesh.points)
     return _sent(comm, replace(rows, names=nodes * MOST_FANS, nodes=nodes, points=points), ranks)

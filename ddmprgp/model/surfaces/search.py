@@ -15,7 +15,13 @@ from ddmprgp.parallel.labels import joined_labels
 from subdomains.arrays import Floats, Ints, Mask, linked_sets, sum_by
 from subdomains.contact.meeting import Meeting, Role
 from subdomains.contact.obstacles import Shape
-from subdomains.contact.outlook import ObstacleOutlook, PairOutlook, rim_touches, slave_leads
+from subdomains.contact.outlook import (
+    Clearance,
+    ObstacleOutlook,
+    PairOutlook,
+    rim_touches,
+    slave_leads,
+)
 from subdomains.contact.overlap import (
     FACING,
     Rays,
@@ -106,22 +112,32 @@ class SpreadSurface(SpreadFaces):
         return self.copies.directory(corners.ravel(), self.own.ids.repeat(corners.shape[1]))
 
 
-def obstacle_meeting(side: SpreadSurface, shape: Shape) -> Meeting | None:
-    """None on a rank that has none of its faces."""
+def own_window(side: SpreadSurface) -> tuple[Ints, SmoothSurface, Role] | None:
+    """This rank's faces and those around, with their nodes' numbers. None if it has no faces."""
     comm = side.comm
     faces = side.own if comm.size == 1 else side.with_rings(side.own, 3)
-    meeting = None
+    window = None
     with comm.together():
         if len(faces):
             numbers, points = nodes_of(faces)
             facets = faces.surface(numbers, points)
-            outlook = ObstacleOutlook(SmoothSurface(facets, side.fit, faces.regions), shape)
             role = _role(comm.rank, faces, facets, np.ones(len(faces), bool))
-            meeting = Meeting(numbers, [outlook], [role], None)
-    return meeting
+            window = numbers, SmoothSurface(facets, side.fit, faces.regions), role
+    return window
 
 
-def pair_meeting(slave: SpreadSurface, master: SpreadSurface, outer: SpreadFaces) -> Meeting | None:
+def obstacle_meeting(side: SpreadSurface, shape: Shape) -> Meeting | None:
+    """None on a rank that has none of its faces."""
+    window = own_window(side)
+    if window is None:
+        return None
+    numbers, surface, role = window
+    return Meeting(numbers, [ObstacleOutlook(surface, shape)], [role], None)
+
+
+def pair_meeting(
+    slave: SpreadSurface, master: SpreadSurface, outer: SpreadFaces, clearance: float | None
+) -> Meeting | None:
     """None on a rank whose faces have none opposite. outer is the whole mesh's surface."""
     comm, sides = slave.comm, (slave, master)
     looking, *windows = _windows(slave, master)
@@ -145,9 +161,10 @@ def pair_meeting(slave: SpreadSurface, master: SpreadSurface, outer: SpreadFaces
     leads = slave_leads(slave.fit, master.fit, comm.max(touches))
     if not (comm.any(len(own.slaves) > 0) and smooth):
         return None
+    given = [None if clearance is None else Clearance(clearance, own) for own in is_facing]
     outlooks = (
-        PairOutlook(smooth[0], smooth[1], leads, is_facing[1]),
-        PairOutlook(smooth[1], smooth[0], ~leads.T, is_facing[0]),
+        PairOutlook(smooth[0], smooth[1], leads, is_facing[1], given[0]),
+        PairOutlook(smooth[1], smooth[0], ~leads.T, is_facing[0], given[1]),
     )
     roles = [_role(comm.rank, windows[i], facets[i], is_facing[i]) for i in (0, 1)]
     return Meeting(numbers, outlooks, roles, facing)

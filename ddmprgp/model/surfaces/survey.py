@@ -26,19 +26,25 @@ class Survey:
     """Every rank gets it."""
 
     fits: dict[SurfaceKey, Fit]
-    slaves: list[int]  # which side of each pair
+    slaves: dict[str, int]  # which side of each pair and tie, by its place
     rounding: float  # the relative error with which the mesh's coordinates were written
 
 
 def fitted_surfaces(
-    case: Case, mesh: Mesh, topology: Topology, rounding: float
+    case: Case, mesh: Mesh, topology: Topology, rounding: float, sides: dict[str, Ints]
 ) -> tuple[dict[SurfaceKey, Fit], dict[SurfaceKey, Marked]]:
-    """Those of the contacts, by the names of their groups, and any others that the case needs."""
-    names = [side.on for pair in case.pairs for side in pair.sides]
+    """Those of the contacts, by the names of their groups, and any others that the case needs.
+
+    sides has the faces of the pairs' and ties' sides.
+    """
+    names = [support.on for support in case.supports if support.normal is not None]
     if case.physics is not Physics.MEMBRANE:
         names += [obstacle.on for obstacle in case.obstacles if obstacle.on]
     groups = {name: group_for(mesh.groups, name, "faces") for name in names}
     wanted: dict[SurfaceKey, Ints] = {name: group.faces for name, group in groups.items() if group}
+    wanted = {
+        side.on: sides[side.on] for own in case.pairs_and_ties() for side in own.sides
+    } | wanted
     if case.refine:
         taken = np.concatenate([[-1], *(faces @ [MAX_SIDES, 1] for faces in wanted.values())])
         wanted[REST] = topology.outer[~np.isin(topology.outer @ [MAX_SIDES, 1], taken)]
@@ -46,7 +52,7 @@ def fitted_surfaces(
     for key, faces in wanted.items():
         if len(faces):
             fits[key], marked[key] = _fitted(mesh, faces, rounding, bool(case.refine))
-    if case.pairs:
+    if sides:
         elements = {side: None for block in mesh.blocks for side, _ in block.element.sides}
         fits[OUTER] = Fit(tuple(elements), [], 0, np.empty(0), np.empty(0))
         marked[OUTER] = Marked(topology.outer, np.zeros(len(topology.outer), np.intp))

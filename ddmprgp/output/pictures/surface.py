@@ -7,32 +7,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ddmprgp.output.fields import Piece
+from ddmprgp.output.vtk import CELL_KINDS
+from subdomains.fem.elements import ELEMENTS
 
 Array = NDArray[Any]
 
-_TET = ((0, 1, 3, 4, 8, 7), (1, 2, 3, 5, 9, 8), (2, 0, 3, 6, 7, 9), (0, 2, 1, 6, 5, 4))
-_HEX = (
-    (0, 4, 7, 3, 16, 15, 19, 11, 20),
-    (1, 2, 6, 5, 9, 18, 13, 17, 21),
-    (0, 1, 5, 4, 8, 17, 12, 16, 22),
-    (3, 7, 6, 2, 19, 14, 18, 10, 23),
-    (0, 3, 2, 1, 11, 10, 9, 8, 24),
-    (4, 5, 6, 7, 12, 13, 14, 15, 25),
-)
 # Each face lists its corners, anticlockwise from outside, then its mid-edge nodes and its centre.
 # A 2D cell is its own one face.
 FACES: dict[str, list[tuple[int, ...]]] = {
-    "tri3": [tuple(range(3))],
-    "tri6": [tuple(range(6))],
-    "quad4": [tuple(range(4))],
-    "quad8": [tuple(range(8))],
-    "quad9": [tuple(range(9))],
-    "tet4": [face[:3] for face in _TET],
-    "tet10": list(_TET),
-    "hex8": [face[:4] for face in _HEX],
-    "hex20": [face[:8] for face in _HEX],
-    "hex27": list(_HEX),
-    "wedge6": [(0, 2, 1), (3, 4, 5), (0, 1, 4, 3), (1, 2, 5, 4), (2, 0, 3, 5)],
+    name: [tuple(range(len(element.nodes)))]
+    if element.dimension == 2
+    else [tuple(nodes.tolist()) for _, nodes in element.sides]
+    for name, element in ELEMENTS.items()
+    if name in CELL_KINDS
 }
 _QUAD_CORNERS = [(0, 4, 7), (1, 5, 4), (2, 6, 5), (3, 7, 6)]
 _TRIANGLES_OF_FACE = {
@@ -74,8 +61,8 @@ def outer_surface(piece: Piece) -> Surface:
             crosswise.append(turned[:, triangle])
             cells.append(first + np.flatnonzero(share))
     corners, behind = np.concatenate(triangles).ravel(), np.concatenate(cells)
-    used, first_use = np.unique(numbers[corners], return_index=True)
-    kept = corners[first_use]
+    used, (known, firsts) = np.unique(numbers[corners]), np.unique(numbers, return_index=True)
+    kept = firsts[np.searchsorted(known, used)]  # a node's later points carry no contact force
     return Surface(
         piece.points[kept].astype(float),
         np.searchsorted(used, numbers[np.concatenate(triangles)]),

@@ -72,6 +72,7 @@ def _label(ranks: int, count: int | None, size: int | None, separator: str) -> s
 def _settings(case: Case, count: int | None, size: int | None, growth: float | None) -> list[str]:
     box = case.mesh
     if not isinstance(box, Box):
+        assert isinstance(box, Path)  # a study reads a case file
         return _file_settings(case, box, count, size, growth)
     if not size and not growth:
         return [f"decomposition.subdomains={count}"] if count else []
@@ -116,7 +117,7 @@ def _grown(grid: Sequence[float], factor: float) -> Grid:
 
 
 def _mesh_digest(case: Case) -> str:
-    if isinstance(case.mesh, Box):
+    if not isinstance(case.mesh, Path):
         return ""
     try:
         with case.mesh.open("rb") as file:

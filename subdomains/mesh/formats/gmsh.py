@@ -17,6 +17,7 @@ from subdomains.mesh.formats.cells import (
     node_order,
     width_of,
 )
+from subdomains.mesh.formats.gmsh_data import scalar_node_data
 from subdomains.mesh.formats.gmsh_sections import GmshFile, Section
 from subdomains.mesh.formats.numbers import like_records
 from subdomains.mesh.raw import RawBlock, RawMesh
@@ -29,15 +30,17 @@ Members = dict[Tag, list[Ints]]  # the cells of each physical group
 _KINDS = {
     15: "vertex", 1: "line2", 8: "line3", 2: "tri3", 9: "tri6", 3: "quad4", 16: "quad8",
     10: "quad9", 4: "tet4", 11: "tet10", 6: "wedge6", 5: "hex8", 17: "hex20", 12: "hex27",
+    18: "wedge15", 13: "wedge18", 7: "pyramid5", 19: "pyramid13", 14: "pyramid14",
 }  # fmt: skip
-_OTHERS = {
-    **dict.fromkeys((7, 14, 19), "a pyramid"),
-    **dict.fromkeys((13, 18), "a quadratic wedge"),
-    **dict.fromkeys((*range(20, 34), *range(36, 67), 92, 93), "of order 3 or more"),
-}
+_OTHERS = dict.fromkeys((*range(20, 34), *range(36, 67), 92, 93), "of order 3 or more")
+_WEDGE_EDGES, _PYRAMID_EDGES = "01 02 03 12 14 25 34 35 45", "01 03 04 12 14 23 24 34"
 _HEX_EDGES = "01 03 04 12 15 23 26 37 45 47 56 67"
 _ORDERS = {
     "tet10": node_order("tet10", "01 12 20 03 23 13"),
+    "wedge15": node_order("wedge15", _WEDGE_EDGES),
+    "wedge18": node_order("wedge18", f"{_WEDGE_EDGES} 0134 0235 1245"),
+    "pyramid13": node_order("pyramid13", _PYRAMID_EDGES),
+    "pyramid14": node_order("pyramid14", f"{_PYRAMID_EDGES} 0123"),
     "hex20": node_order("hex20", _HEX_EDGES),
     "hex27": node_order("hex27", f"{_HEX_EDGES} 0123 0145 0347 1256 2367 4567 01234567"),
 }
@@ -48,7 +51,10 @@ def read_gmsh(path: Path) -> RawMesh:
     file = GmshFile(path.read_bytes())
     sections: dict[str, Section] = {}
     names: dict[Tag, str] = {}
+    data: list[Section] = []
     for section in file.sections():
+        if section.name == "NodeData":
+            data.append(section)
         if section.name == "PhysicalNames":
             names |= _names(section)
         elif section.name in ("Nodes", "Elements") and section.name in sections:
@@ -75,7 +81,16 @@ def read_gmsh(path: Path) -> RawMesh:
         )
     top = max((dimension_of(block.kind) for block in blocks), default=0)
     sets, surfaces = _sets(members, names, top)
-    return RawMesh(points, labels, tuple(blocks), sets, surface_cells=surfaces, notes=tuple(notes))
+    fields = dict(filter(None, (scalar_node_data(section, labels) for section in data)))
+    return RawMesh(
+        points,
+        labels,
+        tuple(blocks),
+        sets,
+        surface_cells=surfaces,
+        notes=tuple(notes),
+        fields=fields,
+    )
 
 
 class _Numbering:

@@ -16,9 +16,9 @@ from subdomains.text import decode_text
 _KINDS = {
     "PO1": "vertex", "SE2": "line2", "SE3": "line3", "TR3": "tri3", "TR6": "tri6", "QU4": "quad4",
     "QU8": "quad8", "QU9": "quad9", "TE4": "tet4", "T10": "tet10", "PE6": "wedge6", "HE8": "hex8",
-    "H20": "hex20", "H27": "hex27",
+    "H20": "hex20", "H27": "hex27", "P15": "wedge15", "PY5": "pyramid5", "P13": "pyramid13",
 }  # fmt: skip
-_OTHERS = {"PY5": "pyramid", "P13": "quadratic pyramid", "P15": "quadratic wedge"}
+_OTHERS = {"P18": "wedge of 18 nodes", "POE": "polyhedron"}
 _HEX_EDGES = "01 12 23 30 45 56 67 74 04 15 26 37"
 _HEX_MIDDLES = "0123 0154 1265 2376 3047 4567 01234567"
 # MED's solids are mirror images of VTK's.
@@ -26,6 +26,9 @@ _ORDERS = {
     "tet4": node_order("tet4", "", "0213"),
     "tet10": node_order("tet10", "01 12 20 03 13 23", "0213"),
     "wedge6": node_order("wedge6", "", "021354"),
+    "wedge15": node_order("wedge15", "01 12 20 34 45 53 03 14 25", "021354"),
+    "pyramid5": node_order("pyramid5", "", "03214"),
+    "pyramid13": node_order("pyramid13", "01 12 23 30 04 14 24 34", "03214"),
     "hex8": node_order("hex8", "", "03214765"),
     "hex20": node_order("hex20", _HEX_EDGES, "03214765"),
     "hex27": node_order("hex27", f"{_HEX_EDGES} {_HEX_MIDDLES}", "03214765"),

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 from xml.etree.ElementTree import Element
 
 import numpy as np
@@ -20,8 +21,9 @@ _KINDS = {
     9: "quad4", 10: "tet4", 11: "hex8", 12: "hex8", 13: "wedge6", 21: "line3", 22: "tri6",
     23: "quad8", 24: "tet10", 25: "hex20", 28: "quad9", 29: "hex27", 68: "line2 line3",
     69: "tri3 tri6", 70: "quad4 quad9", 71: "tet4 tet10", 72: "hex8 hex27", 73: "wedge6",
+    14: "pyramid5", 27: "pyramid13", 26: "wedge15", 32: "wedge18",
 }  # fmt: skip
-_OTHERS = {14: "pyramid", 26: "quadratic wedge", 27: "quadratic pyramid", 42: "polyhedron"}
+_OTHERS = {42: "polyhedron"}
 _PIXEL, _VOXEL, _LAGRANGE_HEXAHEDRON = 8, 11, 72
 
 
@@ -36,10 +38,12 @@ def read_vtu(path: Path) -> RawMesh:
         if block.kind in ELEMENTS and ELEMENTS[block.kind].is_wedge:
             _orient_wedges(points, block.nodes, ELEMENTS[block.kind].mirrored)
     cells = np.concatenate([block.labels for block in blocks])
-    tags = Tags(on_nodes=dict(_integers(file, piece, "PointData", node_count)))
-    for name, values in _integers(file, piece, "CellData", cell_count):
+    tags = Tags(on_nodes=dict(_scalars(file, piece, "PointData", node_count, whole=True)))
+    for name, values in _scalars(file, piece, "CellData", cell_count, whole=True):
         tags.on_cells[name] = [(np.arange(cell_count), values[cells])]
-    return tags.added_to(RawMesh(points.astype(float), np.arange(node_count), blocks))
+    fields = dict(_scalars(file, piece, "PointData", node_count, whole=False))
+    raw = RawMesh(points.astype(float), np.arange(node_count), blocks, fields=fields)
+    return tags.added_to(raw)
 
 
 def _only_piece(root: Element) -> Element:
@@ -97,8 +101,12 @@ def _orient_wedges(points: Floats, nodes: Ints, mirrored: Ints) -> None:
         nodes[:] = nodes[:, mirrored]
 
 
-def _integers(file: VtkFile, piece: Element, where: str, count: int) -> Iterator[tuple[str, Ints]]:
+def _scalars(
+    file: VtkFile, piece: Element, where: str, count: int, whole: bool
+) -> Iterator[tuple[str, Any]]:
+    """The arrays of integers, or else those of real numbers."""
     for tag in piece.iterfind(f"{where}/DataArray[@Name]"):
-        whole = TYPES.get(tag.get("type", ""), "f")[0] != "f"
-        if whole and tag.get("NumberOfComponents", "1").strip() in ("1", ""):
+        code = TYPES.get(tag.get("type", ""))
+        is_wanted = code is not None and (code[0] != "f") == whole
+        if is_wanted and tag.get("NumberOfComponents", "1").strip() in ("1", ""):
             yield tag.attrib["Name"], file.array(tag, count)

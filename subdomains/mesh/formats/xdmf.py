@@ -5,6 +5,7 @@ DOLFINx writes each set of tags as a further grid on the same nodes, in VTK's no
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from math import prod
 from pathlib import Path, PureWindowsPath
 from typing import Any
@@ -27,6 +28,7 @@ _TYPES = {
     "tri3": (4, "triangle"),
     "quad4": (5, "quadrilateral"),
     "tet4": (6, "tetrahedron"),
+    "pyramid5": (7, "pyramid"),
     "wedge6": (8, "wedge"),
     "hex8": (9, "hexahedron"),
     "line3": (34, "edge_3"),
@@ -34,6 +36,9 @@ _TYPES = {
     "tri6": (36, "triangle_6 tri_6"),
     "quad8": (37, "quadrilateral_8 quad_8"),
     "tet10": (38, "tetrahedron_10 tet_10"),
+    "pyramid13": (39, "pyramid_13"),
+    "wedge15": (40, "wedge_15"),
+    "wedge18": (41, "wedge_18"),
     "hex20": (48, "hexahedron_20 hex_20"),
     "hex27": (50, "hexahedron_27 hex_27"),
 }
@@ -68,7 +73,8 @@ def read_xdmf(path: Path) -> RawMesh:
     blocks, cells = merge_repeats(blocks, sources, len(points))
     for name, first, values in given:
         tags.on_cells.setdefault(name, []).append((cells[first : first + len(values)], values))
-    return tags.added_to(RawMesh(points, np.arange(len(points)), tuple(blocks)))
+    fields = dict(document.real_node_attributes(len(points)))
+    return tags.added_to(RawMesh(points, np.arange(len(points)), tuple(blocks), fields=fields))
 
 
 def _of_length(values: Ints, length: int, name: str) -> Ints:
@@ -102,7 +108,7 @@ def _mixed_blocks(values: Ints, base: int) -> Iterator[RawBlock]:
     while start < len(values):
         code = int(values[start])
         if code not in _BY_CODE:
-            raise unsupported(cell, f"XDMF type {code}{' (pyramid)' * (code == 7)}")
+            raise unsupported(cell, f"XDMF type {code}")
         kind = _BY_CODE[code]
         head, width = 1 + (code <= 2), width_of(kind)  # the two poly types state their length
         rows = like_records(values, start, head + width, slice(0, head), len(values))
@@ -161,6 +167,15 @@ class _Document:
                 values = self.array(tag)
                 if values.dtype.kind in "iu" and prod(values.shape[1:]) == 1:
                     yield tag.attrib["Name"], centre, values.astype(np.int64).ravel()
+
+    def real_node_attributes(self, count: int) -> Iterator[tuple[str, Floats]]:
+        """Scalars. Most runs use none, so one that cannot be read is left out."""
+        for tag in (tag for grid in self.grids for tag in grid.iterfind("Attribute[@Name]")):
+            item, is_nodal = tag.find("DataItem"), tag.get("Center", "Node").lower() == "node"
+            is_scalar = tag.get("AttributeType", "Scalar").lower() == "scalar"
+            if is_nodal and is_scalar and item is not None and _number_type(item) == "float":
+                with suppress(ValueError, OSError, KeyError):
+                    yield tag.attrib["Name"], self.array(tag).astype(float).reshape(count)
 
     def array(self, parent: Element) -> NDArray[Any]:
         item = parent.find("DataItem")

@@ -16,6 +16,7 @@ from subdomains.mesh.formats.abaqus.placement import placed
 from subdomains.mesh.formats.abaqus.scope import SIDES, Scope, Table
 from subdomains.mesh.formats.abaqus.sets import SetReader
 from subdomains.mesh.formats.abaqus.surfaces import SurfaceReader
+from subdomains.mesh.formats.abaqus.ties import read_ties
 from subdomains.mesh.names import deck_key
 from subdomains.mesh.raw import RawBlock, RawMesh
 
@@ -31,8 +32,11 @@ def assemble(outline: Outline) -> RawMesh:
     _read(model, outline.cards, budget, notes)
     _add_short_names(model, instances)
     unread = _unread(outline, [section for section, _ in instances])
+    ties = {id(card): read_ties(model, card) for card in outline.unread if card.keyword == "TIE"}
+    unread = [card for card in unread if not ties.get(id(card))]
     notes += [*mechanics_notes(model), *unread_notes(unread)]
-    return _raw(model, tuple(dict.fromkeys(notes)), constraint_refusal(unread))
+    raw = _raw(model, tuple(dict.fromkeys(notes)), constraint_refusal(unread))
+    return replace(raw, ties=tuple(tie for own in ties.values() for tie in own))
 
 
 def _unread(outline: Outline, instances: list[Section]) -> list[Card]:
@@ -154,7 +158,10 @@ def _raw(model: Scope, notes: tuple[str, ...], refusal: str | None) -> RawMesh:
     return RawMesh(
         model.points[:, :2] if is_plane else model.points,
         model.node_labels,
-        tuple(RawBlock(block.type.kind, block.nodes, block.labels) for block in model.blocks),
+        tuple(
+            RawBlock(block.type.kind, block.nodes, block.labels, block.type.formulation)
+            for block in model.blocks
+        ),
         cell_sets=named("element"),
         node_sets=node_surfaces | node_sets,
         face_sets={

@@ -4,19 +4,28 @@ import re
 from dataclasses import dataclass
 from functools import cached_property
 
-from subdomains.fem.elements import ELEMENTS
+from subdomains.fem.elements import ELEMENTS, Formulation
 from subdomains.mesh.formats.abaqus.cards import Card, quoted
 from subdomains.mesh.names import deck_key
 
 WHOLE_CELL = -1  # in place of a side: a shell or a line is itself the surface
 
-_SOLIDS = {"4": "tet4", "6": "wedge6", "8": "hex8", "10": "tet10", "20": "hex20", "27": "hex27"}
+_SOLIDS = {
+    "4": "tet4", "5": "pyramid5", "6": "wedge6", "8": "hex8", "10": "tet10", "13": "pyramid13",
+    "15": "wedge15", "20": "hex20", "27": "hex27",
+}  # fmt: skip
+# The letters after the node count, the one that decides first.
+_FORMULATIONS = {
+    "I": Formulation.INCOMPATIBLE,
+    "R": Formulation.REDUCED,
+    "H": Formulation.MEAN_DILATATION,
+}
 _FLAT = {"3": "tri3", "4": "quad4", "6": "tri6", "8": "quad8", "9": "quad9"}
 _LINES = {"2": "line2", "3": "line3"}
 # A pattern's group selects the kind. Suffixes choose a formulation: see mechanics.py.
 _FAMILIES = {
     r"[DA]?C3D(\d+)[RIHMTSEP]*": _SOLIDS,
-    r"(?:CPE|CPS|DC2D|AC2D|M3D|SFM3D|R3D)(\d)[RIHMTEP]*": _FLAT,
+    r"(?:CPE|CPS|CAX|DCAX|DC2D|AC2D|M3D|SFM3D|R3D)(\d)[RIHMTEP]*": _FLAT,
     r"(?:T[23]D|R2D|RB[23]D|DC1D)(\d)[HTE]?": _LINES,
     r"(?:B|PIPE)[23](\d)(?:R|H|OS|OSH)?": {"1": "line2", "2": "line3", "3": "line2"},
     r"(SPRING[A2]|DASHPOT[A2]|CONN[23]D2|GAPUNI)": "line2",
@@ -28,6 +37,7 @@ _FACES = {
     (2, 3): "12 23 31",
     (2, 4): "12 23 34 41",
     (3, 4): "123 142 243 341",
+    (3, 5): "1234 125 235 345 415",
     (3, 6): "123 456 1254 2365 3146",
     (3, 8): "1234 5876 1562 2673 3784 4851",
 }
@@ -42,6 +52,20 @@ class ElementType:
     @property
     def dimension(self) -> int:
         return 0 if self.kind == "vertex" else ELEMENTS[self.kind].dimension
+
+    @property
+    def letters(self) -> str:
+        """Those after the node count."""
+        letters = re.split(r"\d", self.name)[-1]
+        # C3D10I is the former name of C3D10HS.
+        return letters.replace("I", "HS") if self.name.startswith("C3D10") else letters
+
+    @property
+    def formulation(self) -> Formulation:
+        if self.dimension < 2 or self.is_shell:
+            return Formulation.FULL
+        wanted = next((own for key, own in _FORMULATIONS.items() if key in self.letters), None)
+        return ELEMENTS[self.kind].formed(wanted).formulation
 
     @cached_property
     def order(self) -> list[int]:
@@ -88,8 +112,5 @@ def type_of(card: Card) -> ElementType:
         kind = kinds.get(match[1]) if isinstance(kinds, dict) else str(kinds)
         if kind:
             return ElementType(name, kind, pattern == _SHELLS)
-    if re.match(r"[A-Z]{1,3}AX", name):
-        cause = "is axisymmetric, and would be wrong as a plane element. Revolve the mesh into 3D."
-    else:
-        cause = "is not supported. Use C3D4, 6, 8, 10, 20 or 27, or CPE or CPS 3, 4, 6, 8 or 9."
+    cause = "is not supported. Use C3D4, 5, 6, 8, 10, 13, 15, 20 or 27, or CPE, CPS or CAX."
     raise card.place.error(f"element type {quoted(name)} {cause}")

@@ -69,11 +69,11 @@ def constraint_refusal(cards: list[Card]) -> str | None:
         return None
     first, *others = firsts.values()
     also = ", ".join(f"{_title(card)} ({_line(card, first)})" for card in others)
-    cause = f"{_title(first)} joins or constrains nodes, which is not supported"
+    cause = f"{_title(first)} joins or constrains nodes, which is not read from a mesh"
     cause += f"; so {'do' if others[1:] else 'does'} {also}." if others else "."
     mend = (
-        "Mesh joined parts with shared nodes, or give the case file supports, loads or contact to"
-        " the same effect. Then delete every such card."
+        "Give the case file ties, couplings, equations, springs, bolts or supports to the same"
+        " effect. Then delete every such card."
     )
     return str(first.place.error(f"{cause} {mend}"))
 

@@ -1,8 +1,8 @@
 """Where an element is solved with other mechanics than its type says."""
 
-import re
 from collections import Counter
 
+from subdomains.fem.elements import Formulation
 from subdomains.fem.physics import Physics
 from subdomains.mesh.flaws import counted
 from subdomains.mesh.formats.abaqus.element_types import ElementType
@@ -31,6 +31,7 @@ _OTHER_FAMILIES = {
 _PLANE_PHYSICS = {
     "CPE": (Physics.PLANE_STRAIN,),
     "CPS": (Physics.PLANE_STRESS,),
+    "CAX": (Physics.AXISYMMETRIC,),
     "M3D": (Physics.PLANE_STRESS, Physics.MEMBRANE),
 }
 
@@ -63,13 +64,15 @@ def _difference(type_: ElementType) -> str:
     for start, family in _OTHER_FAMILIES.items():
         if type_.name.startswith(start):
             return f"solved as an elastic {type_.kind}, and not as {family}"
-    letters = re.split(r"\d", type_.name)[-1]
-    if type_.name.startswith("C3D10"):  # C3D10I is the former name of C3D10HS
-        letters = letters.replace("I", "HS")
-    lacking = [_SUFFIXES[letter] for letter in dict.fromkeys(letters)]
+    is_plain = type_.formulation is Formulation.FULL
+    # Each of a brick's formulations also keeps it from locking.
+    lacking = [
+        _SUFFIXES[key] for key in dict.fromkeys(type_.letters) if is_plain or key not in "IRH"
+    ]
     if not lacking:
         return ""
     features = " or ".join(feature for feature, _ in lacking)
     effects = "; ".join(effect for _, effect in lacking if effect)
-    solved = f"solved as a plain, fully integrated {type_.kind}, without {features}"
+    kind = f"plain, fully integrated {type_.kind}" if is_plain else type_.kind
+    solved = f"solved as a {kind}, without {features}"
     return f"{solved}: {effects}" if effects else solved
