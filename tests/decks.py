@@ -13,3 +13,7 @@ def column(element_type="C3D8"):
 def square(element_type):
     nodes = "1, 0, 0\n2, 1, 0\n3, 1, 1\n4, 0, 1\n"
     return f"*NODE\n{nodes}*ELEMENT, TYPE={element_type}\n1, 1, 2, 3, 4\n"
+
+
+def triangle(element_type):
+    return square(element_type).replace("1, 1, 2, 3, 4", "1, 1, 2, 3")

@@ -20,10 +20,11 @@ def read_obstacle(entry: Value, physics: Physics, folder: Path) -> Obstacle:
     is_membrane, name = physics is Physics.MEMBRANE, obstacle.one_of(_SHAPES)
     # A membrane is flat, but it deflects towards obstacles in space.
     space = Physics.ELASTICITY if is_membrane else physics
+    shape = _read_shape(name, obstacle[name], space, folder)
     return Obstacle(
         entry.place,
         group_of(obstacle, optional=is_membrane),
-        _read_shape(name, obstacle[name], space, folder),
+        shape,
         _friction(obstacle, physics),
         _stiffness(obstacle),
         _motion(obstacle, space),

@@ -6,12 +6,23 @@ from scipy.linalg import solve_triangular
 from ddmprgp.parallel.comm import Comm
 from subdomains.arrays import Floats
 
+_WEAK = 1e-6  # of the largest square of a singular value, or of 1
+
 
 def triangle(comm: Comm, rows: Floats) -> Floats:
     """Collective. R: a few rows with the singular values and vectors of all ranks' together."""
     if rows.shape[1] == 0:
         return rows[:0]
     return comm.fold(_r_of(rows), _r_of)
+
+
+def weakest_directions(comm: Comm, rows: Floats) -> Floats:
+    """Collective. An orthonormal basis that holds all the singular vectors of tiny values.
+
+    The Gram matrix is far cheaper than R, and has half its digits, which suffice for this.
+    """
+    squares, vectors = np.linalg.eigh(comm.sum(rows.T @ rows))
+    return comm.broadcast(vectors[:, squares <= _WEAK * squares.max(initial=1)])
 
 
 def orthonormalised(comm: Comm, rows: Floats) -> Floats:

@@ -186,7 +186,11 @@ def test_only_an_overridden_value_is_blamed_on_the_override():
         (CUBE, "mesh.box.cells=[1,", "not valid TOML"),
         ({**CUBE, "load": CUBE["load"] * 2}, "load.on=a", "Name one, as in load[0].on."),
         ({}, "solver.rtol=0.1", "case: mesh is missing."),
-        (PLATE, "model={}", 'Set model.physics to "plane-strain" or "plane-stress" or "membrane"'),
+        (
+            PLATE,
+            "model={}",
+            'Set model.physics to "plane-strain" or "plane-stress" or "axisymmetric"',
+        ),
         (PLATE, "support={on=1,displacement={z=0}}", "moves only along x and y"),
         (PLATE, "obstacle.cylinder={point=[0,0],axis=[1,0],radius=1}", "lies along z"),
         (PLATE, "obstacle.cylinder={point=[0,0],axis=[1,0,1],radius=1}", "lies along z"),

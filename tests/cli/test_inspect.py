@@ -38,12 +38,12 @@ def test_json_is_printed_once(plate, ranks):
 
 
 def test_a_mesh_that_cannot_be_solved_is_still_shown(tmp_path):
-    (tmp_path / "tied.inp").write_text(column() + "*NSET, NSET=Boundary\n1\n*TIE\nA, B\n")
+    (tmp_path / "tied.inp").write_text(column() + "*NSET, NSET=Boundary\n1\n*MPC\nBEAM, 1, 2\n")
     done = run_cli("inspect", str(tmp_path / "tied.inp"))
     assert (done.returncode, done.stderr) == (0, "")
     assert "2 hex8" in done.stdout
     assert "the whole surface" not in done.stdout
-    assert re.match(r"cannot be solved: .*line \d+: \*TIE joins", done.stdout.splitlines()[-1])
+    assert re.match(r"cannot be solved: .*line \d+: \*MPC joins", done.stdout.splitlines()[-1])
 
 
 def test_a_bad_mesh_is_bad_input(plate):

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from bodies import arrays
 from cases import CLAMPED, FLOOR, SYMMETRY, VARIED, block, cube, held
 from direct import Direct
 from lattices import SOLID_KINDS, lattice_mesh
@@ -110,7 +111,7 @@ def test_steps_and_preconditioner_can_be_switched(comm, shared_path, steps, prec
 
 
 @pytest.mark.parametrize("kind", SOLID_KINDS)
-def test_a_uniform_contact_pressure_on_every_kind_of_face(comm, shared_path, kind):
+def test_a_uniform_contact_pressure_on_every_kind_of_face(comm, kind):
     axes = ELEMENTS[kind].dimension
     up = "xyz"[axes - 1]
     case = block(
@@ -120,7 +121,7 @@ def test_a_uniform_contact_pressure_on_every_kind_of_face(comm, shared_path, kin
         obstacle=[{"on": f"{up}min", "plane": {"point": [-1] * axes, "normal": np.eye(axes)[-1]}}],
     )
     mesh = lattice_mesh(kind, 3, jitter=0.1)
-    result = ddmprgp.solve(with_file(case, mesh, shared_path, comm, subdomains=4), comm)
+    result = ddmprgp.solve(case | {"mesh": arrays(mesh), "decomposition": {"subdomains": 4}}, comm)
     bottom = result.points[:, axes - 1] == 0
     np.testing.assert_allclose(result.point_data["contact_pressure"], 70 * bottom, 1e-6)
     np.testing.assert_allclose(result.point_data["gap"][bottom], 0, atol=1e-9)

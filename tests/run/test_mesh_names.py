@@ -39,9 +39,9 @@ def sag(summary):
     return -summary["displacement"]["min"][2]
 
 
-def test_a_tie_is_refused(solve):
-    with pytest.raises(ddmprgp.InputError, match=r"part\.inp, line 19: \*TIE joins"):
-        solve(column() + "*TIE, NAME=T\nTOP, TOP\n")
+def test_an_equation_in_a_mesh_file_is_refused(solve):
+    with pytest.raises(ddmprgp.InputError, match=r"part\.inp, line 19: \*EQUATION joins"):
+        solve(column() + "*EQUATION\n2\n9, 1, 1, 10, 1, -1\n")
 
 
 @pytest.mark.parametrize(
@@ -103,9 +103,9 @@ def test_a_deck_keeps_its_own_boundary_but_not_a_side_in_capitals(solve):
     assert sag(solve(deck)) == pytest.approx(2)
 
 
-def test_incompatible_modes_are_warned_of(solve):
-    (warning,) = solve(column("C3D8I"))["warnings"]
-    assert re.match(r"part\.inp: C3D8I .* without incompatible modes", warning)
+def test_what_an_element_goes_without_is_warned_of(solve):
+    (warning,) = solve(column("C3D8T"))["warnings"]
+    assert re.match(r"part\.inp: C3D8T .* without temperatures", warning)
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,8 @@ from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
 import ddmprgp
+from subdomains.fem.physics import Physics
+from subdomains.fem.stiffness import rigid_modes
 from subdomains.mesh.mesh import Mesh
 
 E, NU = 210e3, 0.3
@@ -121,7 +123,10 @@ def test_tied_rings_of_unlike_facets_are_one_thick_cylinder(solved):
     radii = np.linalg.norm(fields["points"], axis=1)
     exact = 100 / E * ((1 - NU) * radii + (1 + NU) * 4 / radii)
     errors = fields["displacement"] - (exact / radii)[:, None] * fields["points"]
-    assert np.abs(errors - errors.mean(0)).max() < 1e-3 * exact.max()  # but for a rigid shift
+    modes = rigid_modes(fields["points"][:, :2], Physics.PLANE_STRESS)  # nothing holds the rings
+    errors = errors[:, :2].ravel()
+    errors -= modes @ np.linalg.lstsq(modes, errors, rcond=None)[0]
+    assert np.abs(errors).max() < 1e-3 * exact.max()
 
 
 @pytest.mark.parametrize(

@@ -1,14 +1,23 @@
 """What a deck says beyond its mesh is refused, noted or harmless; and how its names are spelt."""
 
 import pytest
-from decks import column, square
+from decks import column, square, triangle
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from subdomains.mesh.formats.abaqus import read_abaqus
 
 CONSTRAINTS = [
-    *("TIE", "EQUATION", "MPC", "RIGID BODY", "COUPLING", "TRANSFORM", "KINEMATIC", "SPRING"),
+    *(
+        "TIE, CYCLIC SYMMETRY",
+        "EQUATION",
+        "MPC",
+        "RIGID BODY",
+        "COUPLING",
+        "TRANSFORM",
+        "KINEMATIC",
+        "SPRING",
+    ),
     *("DISTRIBUTING COUPLING", "EMBEDDED ELEMENT", "CYCLIC SYMMETRY MODEL", "PRE-TENSION SECTION"),
     *("CONNECTOR SECTION", "EQUATIONS", "RIGID", "CONTACT PAIR, TIED"),
     "SURFACE BEHAVIOR, PRESSURE-OVERCLOSURE=TIED",
@@ -89,8 +98,7 @@ def test_an_unknown_keyword_is_not_taken_for_harmless(read):
 @pytest.mark.parametrize(
     ("deck", "words"),
     [
-        (column("C3D8I"), "C3D8I (2 elements) is solved as a plain, fully integrated hex8"),
-        (column("C3D8RH"), "without reduced integration or a hybrid pressure"),
+        (triangle("CPE3H"), "CPE3H (1 element) is solved as a plain, fully integrated tri3"),
         (column("C3D8T"), "without temperatures"),
         (column("DC3D8"), "not as a heat-transfer element"),
         (square("S4R"), "S4R (1 element) is a shell"),
@@ -106,8 +114,8 @@ def test_other_mechanics_get_a_note(read, deck, words):
 
 
 def test_each_type_has_a_note_of_its_own(read):
-    notes = read(column("C3D8I").replace("2, 5, 6", "*ELEMENT, TYPE=C3D8R\n2, 5, 6")).notes
-    assert [note.split()[0] for note in notes] == ["C3D8I", "C3D8R"]
+    notes = read(column("C3D8T").replace("2, 5, 6", "*ELEMENT, TYPE=C3D8P\n2, 5, 6")).notes
+    assert [note.split()[0] for note in notes] == ["C3D8T", "C3D8P"]
 
 
 @settings(max_examples=40)

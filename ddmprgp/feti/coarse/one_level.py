@@ -17,7 +17,7 @@ from ddmprgp.feti.slip_state import SlipState
 from ddmprgp.parallel.comm import Comm, Vector, agreed
 from ddmprgp.parallel.matrix import Matrix
 from ddmprgp.parallel.sparse import gram, product, unsummed
-from ddmprgp.parallel.tall import orthonormalised, triangle
+from ddmprgp.parallel.tall import orthonormalised, triangle, weakest_directions
 from ddmprgp.qp.spectrum import random_vector
 from subdomains.arrays import Floats, Ints, Mask
 
@@ -75,9 +75,10 @@ class OneLevel(CoarseSpace):
         rubbing = product(slips.matrix, self._friction_rows)
         rows = sp.csr_array(sp.vstack([self._contact_rows[touching], rubbing], "csr"))
         effects = np.vstack([self.closing[touching], slips.matrix @ self.sliding])
-        effects = triangle(self.comm, effects)
+        weak = weakest_directions(self.comm, effects)
+        effects = triangle(self.comm, effects @ weak)
         for faint in _FAINT:
-            kernel = self.equality_kernel @ null_space(effects, faint)
+            kernel = self.equality_kernel @ (weak @ null_space(effects, faint))
             with suppress(LinAlgError):
                 solver = self._equalities.plus(unsummed(gram(rows), self._springs(kernel)))
                 return Face(self.comm, LeastBalance(self, solver), kernel, touching, slips)
