@@ -32,7 +32,7 @@ lint: setup
 	"$(VENV)/bin/lint-imports"
 
 sweep: setup
-	PYTHONPATH=tests "$(VENV)/bin/python" -m assemblies 0 500
+	PYTHONPATH=tests "$(VENV)/bin/python" -m assemblies 0 600
 
 benchmark: setup
 	"$(VENV)/bin/python" -m pip install -q "osqp>=1"

@@ -29,7 +29,8 @@ def run(arguments: argparse.Namespace) -> int:
         raise InputError(f'There is no example "{name}". {suggestion(name, cases)}')
     files = _files_of(cases[name])
     _write_new(files)
-    listed = " and ".join(map(str, files))
+    *others, last = map(str, files)
+    listed = f"{', '.join(others)} and {last}" if others else last
     print(f"Wrote {listed}. Solve it with: ddmprgp solve {name}.toml", file=sys.stderr)
     return 0
 
@@ -46,9 +47,12 @@ def _description(case: Path) -> str:
 
 
 def _files_of(case: Path) -> dict[Path, bytes]:
-    """The content of the case and of its mesh, by path from the case's folder."""
+    """The content of the case, its mesh and any CAD model, by path from the case's folder."""
     mesh = tomllib.loads(case.read_text(encoding="utf-8")).get("mesh", {}).get("file")
-    return {Path(name): (case.parent / name).read_bytes() for name in (case.name, mesh) if name}
+    names = [case.name, mesh]
+    if case.with_suffix(".step").exists():
+        names += [f"{case.stem}.step", f"{case.stem}.geo"]
+    return {Path(name): (case.parent / name).read_bytes() for name in names if name}
 
 
 def _write_new(files: dict[Path, bytes]) -> None:

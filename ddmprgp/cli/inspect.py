@@ -1,7 +1,9 @@
-"""Show a mesh's nodes, cells, bodies and repairs, and the groups that a case can refer to."""
+"""Show a mesh's cells, bodies, groups and repairs, and which bodies face each other."""
 
 import json
+import math
 from argparse import ArgumentParser, Namespace
+from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,13 +12,17 @@ from ddmprgp.errors import InputError
 from ddmprgp.parallel.placement import launched
 
 if TYPE_CHECKING:
+    from ddmprgp.model.finding import Finding
     from subdomains.mesh.loading import LoadedMesh
     from subdomains.mesh.mesh import Group
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    formats = "a .msh, .inp, .med, .vtu or .xdmf file"
+    formats = "a .msh, .inp, .med, .vtu or .xdmf file; or a case file, to see what `within` finds"
     parser.add_argument("mesh", metavar="MESH", type=Path, help=formats)
+    parser.add_argument(
+        "--within", metavar="GAP", type=float, help="list the bodies that face each other so nearly"
+    )
     parser.add_argument("--json", action="store_true", help="print JSON instead of a table")
 
 
@@ -24,15 +30,41 @@ def run(arguments: Namespace) -> int:
     launch = launched()
     if launch and launch.rank > 0:
         return 0
+    within = arguments.within
+    if within is not None and not 0 <= within < math.inf:
+        raise InputError(f"ddmprgp inspect: --within {within:g}: expected a gap of 0 or more.")
+    loaded, found = _read(arguments.mesh)
+    if within is not None:
+        from ddmprgp.model.finding import Finder
+
+        found = Finder.of(loaded).near(within)
+    facts = {"file": str(arguments.mesh), **_facts(loaded)}
+    if found is not None:
+        facts["found"] = [
+            {"name": own.place, "between": own.bodies, "gap": own.gap, "area": own.area}
+            for own in found
+        ]
+    print(json.dumps(facts, indent=2) if arguments.json else "\n".join(_lines(facts)))
+    return 0
+
+
+def _read(path: Path) -> tuple["LoadedMesh", list["Finding"] | None]:
+    if path.suffix.lower() == ".toml":
+        from ddmprgp.case.read import read_case
+        from ddmprgp.model.mesh_file import findings, read_mesh
+
+        case = read_case(path)
+        if not isinstance(case.mesh, Path):
+            raise InputError(f"{case.source}: its mesh is a box, so there is no file to inspect.")
+        loaded = read_mesh(case)
+        return loaded, findings(case, loaded)
     from subdomains.mesh.loading import load_mesh
     from subdomains.mesh.raw import MeshError
 
     try:
-        facts = {"file": str(arguments.mesh), **_facts(load_mesh(arguments.mesh))}
+        return load_mesh(path), None
     except MeshError as error:
         raise InputError(str(error)) from None
-    print(json.dumps(facts, indent=2) if arguments.json else "\n".join(_lines(facts)))
-    return 0
 
 
 def _facts(loaded: "LoadedMesh") -> dict[str, Any]:
@@ -45,6 +77,9 @@ def _facts(loaded: "LoadedMesh") -> dict[str, Any]:
         first = first_names.setdefault(id(group), name)
         sizes = {"nodes": len(group.nodes), "faces": len(group.faces), "cells": len(group.cells)}
         groups[name] = {**sizes, "uses": _uses(group), "same_as": None if first == name else first}
+    kinds = Counter[str]()  # blocks of one kind may differ in their formulation
+    for block in mesh.blocks:
+        kinds[block.element.name] += len(block.nodes)
     boundary = None
     if not loaded.own_name(BOUNDARY):
         surface = boundary_group(mesh, loaded.topology)
@@ -52,7 +87,7 @@ def _facts(loaded: "LoadedMesh") -> dict[str, Any]:
     return {
         "dimension": mesh.points.shape[1],
         "nodes": len(mesh.points),
-        "cells": {block.element.name: len(block.nodes) for block in mesh.blocks},
+        "cells": dict(kinds),
         "bounding_box": {"min": mesh.points.min(0).tolist(), "max": mesh.points.max(0).tolist()},
         "bodies": int(loaded.topology.connected_parts().max()) + 1,
         "groups": groups,
@@ -83,6 +118,8 @@ def _lines(facts: dict[str, Any]) -> Iterator[str]:
         yield f"Also, the sides of the bounding box: {', '.join(facts['sides'])}"
     if facts["boundary"]:
         yield "Also, the whole surface: boundary"
+    if "found" in facts:
+        yield from _found_table(facts["found"]) if facts["found"] else ["", "found   nothing"]
     if facts["repairs"] or facts["notes"] or facts["refusal"]:
         yield ""
     yield from (f"repair: {repair}" for repair in facts["repairs"])
@@ -105,3 +142,12 @@ def _group_table(groups: dict[str, Any]) -> Iterator[str]:
     yield ""
     for title, nodes, faces, cells, uses in rows:
         yield f"{title:<{width}}  {nodes:>9}  {faces:>7}  {cells:>9}  {uses}"
+
+
+def _found_table(found: list[dict[str, Any]]) -> Iterator[str]:
+    width = max(len("found"), *(len(own["name"]) for own in found))
+    yield ""
+    yield f"{'found':<{width}}  {'least gap':>10}  {'area':>10}  between"
+    for own in found:
+        sizes = f"{own['gap'] + 0.0:>10.4g}  {own['area']:>10.4g}"
+        yield f"{own['name']:<{width}}  {sizes}  {' and '.join(own['between'])}"

@@ -9,8 +9,9 @@ import numpy as np
 from ddmprgp.case.schema import Case, Pair, Side, Tie
 from ddmprgp.case.wording import refusal
 from ddmprgp.model.bodies import spelt_point
-from subdomains.arrays import Ints, Mask, positions_in, sum_by
+from subdomains.arrays import Ints, Mask, positions_in
 from subdomains.contact.nearby import Assembly, Neighbours
+from subdomains.contact.rounding import rounding_error
 from subdomains.mesh.checks import MAX_SIDES
 from subdomains.mesh.loading import LoadedMesh
 from subdomains.mesh.mesh import Mesh
@@ -18,6 +19,7 @@ from subdomains.mesh.names import group_for
 
 # Of the smaller body's diameter. Loads may close such gaps, so a found pair takes them in too.
 _MAY_CLOSE = 0.02
+_PLACE = 0.01  # of a body's diameter: finer digits of its place would show only its mesh
 _Entry = TypeVar("_Entry", Pair, Tie)
 SideFaces = dict[str, Ints]  # (cell, side), by the `on` of each side of the pairs and ties
 
@@ -63,6 +65,11 @@ class Finder:
 
     def __init__(self, mesh: Mesh, assembly: Assembly) -> None:
         self._mesh, self._assembly = mesh, assembly
+
+    @classmethod
+    def of(cls, loaded: LoadedMesh) -> "Finder":
+        mesh = loaded.mesh
+        return cls(mesh, Assembly.of(mesh, loaded.topology, rounding_error(mesh.points)))
 
     def near(self, within: float) -> list[Finding]:
         """Every two bodies that face each other so nearly."""
@@ -130,11 +137,12 @@ class Finder:
     @cached_property
     def _names(self) -> list[str]:
         """By the smallest group that holds the whole body, and its place if that holds others."""
-        body_of, count = self._assembly.body_of, len(self._assembly.diameters)
+        body_of = self._assembly.body_of
         sizes = np.bincount(body_of)
-        centres = sum_by(body_of, self._mesh.centres(), count) / sizes[:, None]
-        noise = 1e-3 * self._assembly.diameters[:, None]
-        places = [spelt_point(centre) for centre in np.where(np.abs(centres) < noise, 0, centres)]
+        steps = 10 ** np.floor(np.log10(_PLACE * self._assembly.diameters))[:, None]
+        places = [
+            spelt_point(centre) for centre in steps * np.round(self._assembly.centres / steps)
+        ]
         names = [f"the body at {place}" for place in places]
         groups = list(self._mesh.groups.items())[::-1]
         for name, group in sorted(

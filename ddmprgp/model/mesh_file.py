@@ -10,7 +10,7 @@ from ddmprgp.case.schema import Case
 from ddmprgp.case.wording import refusal
 from ddmprgp.model.capacity import refuse_large_refinement
 from ddmprgp.model.domain import Domain
-from ddmprgp.model.finding import Finder, named_faces, with_file_ties
+from ddmprgp.model.finding import Finder, Finding, named_faces, with_file_ties
 from ddmprgp.model.joints.cutting import cut_share, plan_cuts
 from ddmprgp.model.mesh_warnings import with_warnings_only
 from ddmprgp.model.refinement import refined, subdivided
@@ -93,6 +93,15 @@ def prepared(case: Case, loaded: LoadedMesh, ranks: int, memory: float) -> tuple
     labels, owners, division = _partition(case, replace(loaded, topology=topology), ranks, memory)
     dealer = Dealer(mesh, marked, labels, owners, ranks)
     return dealer, Prepared(case, Survey(fits, slaves, rounding), division, remarks)
+
+
+def findings(case: Case, loaded: LoadedMesh) -> list[Finding]:
+    """What the case's `within` keys would find in a solve."""
+    case = with_file_ties(case, loaded)
+    if all(entry.sides for entry in case.pairs_and_ties()):
+        return []
+    faces = named_faces(case, used_part(case, loaded))
+    return Finder.of(loaded).search(case, faces).findings
 
 
 def read_mesh(case: Case) -> LoadedMesh:

@@ -9,6 +9,8 @@ from ddmprgp.output.records import Summary
 from ddmprgp.qp.results import Reason
 
 _Row = tuple[str, str]
+_WIDEST_LABEL = 40  # a wider one gets a line of its own
+_NOISE = 5e-6  # of the largest component: less would not show in its digits
 _STEP_KINDS = {"cg": "CG", "expansion": "expansion", "proportioning": "proportioning"}
 _METHODS = {"long": "MPRGP with long steps", "paper": "SMALBE and MPRGP with the paper's steps"}
 
@@ -24,8 +26,11 @@ def closing_report(summary: Summary, folder: Path | None) -> str:
         rows.append(("Results", str(folder / main_file)))
         if summary["reason"] in (Reason.MAX_STEPS, Reason.FRICTION):
             rows.append(("Checkpoint", f"{folder / names.CHECKPOINT}: --restart goes on from it"))
-    width = max(len(label) for label, _ in rows)
-    lines = [_verdict(summary), *(f"  {label:<{width}}  {text}" for label, text in rows)]
+    width = max(len(label) for label, _ in rows if len(label) <= _WIDEST_LABEL)
+    lines = [_verdict(summary)]
+    for label, text in rows:
+        is_wide = len(label) > width
+        lines += [f"  {label}"] * is_wide + [f"  {'' if is_wide else label:<{width}}  {text}"]
     lines += [f"Warning: {warning}" for warning in summary.get("warnings", ())]
     if not summary["converged"] and "displacement" in summary:
         lines.append("NOT CONVERGED: these figures are of the last iterate. Do not rely on them.")
@@ -47,7 +52,7 @@ def _answer_rows(summary: Summary) -> Iterator[_Row]:
     if "load" in summary:
         yield "Applied load", _vector(summary["load"])
     for support in summary.get("supports", ()):
-        yield label_of(support), _resultants(support)
+        yield label_of(support), _resultants(support, summary)
     yield from _joint_rows(summary)
     for contact in summary["contacts"]:
         if not contact["active_nodes"]:
@@ -68,7 +73,7 @@ def _answer_rows(summary: Summary) -> Iterator[_Row]:
 
 def _joint_rows(summary: Summary) -> Iterator[_Row]:
     for spring in summary.get("springs", ()):
-        yield label_of(spring), _resultants(spring)
+        yield label_of(spring), _resultants(spring, summary)
     for tie in summary.get("ties", ()):
         yield label_of(tie), f"force {_vector(tie['force'])}, on an area of {_number(tie['area'])}"
     for bolt in summary.get("bolts", ()):
@@ -81,9 +86,12 @@ def _joint_rows(summary: Summary) -> Iterator[_Row]:
         yield label_of(equation), f"force {_number(equation['force'])}"
 
 
-def _resultants(entry: Summary) -> str:
+def _resultants(entry: Summary, summary: Summary) -> str:
     force = f"force {_vector(entry['force'])}"
-    return f"{force}, moment {_vector(entry['moment'])}" if "moment" in entry else force
+    if "moment" not in entry:
+        return force
+    leverage = summary["diameter"] * max(abs(part or 0) for part in entry["force"])
+    return f"{force}, moment {_vector(entry['moment'], leverage)}"
 
 
 def _effort_rows(summary: Summary) -> Iterator[_Row]:
@@ -126,8 +134,8 @@ def _number(value: float | None, digits: int = 5) -> str:
     return f"{value + 0.0:.{digits}g}"  # the sum turns -0 into 0
 
 
-def _vector(values: Sequence[float | None]) -> str:
-    """Components too small to show in the largest one's digits are noise, and read 0."""
-    noise = 5e-6 * max((abs(v) for v in values if v and math.isfinite(v)), default=0.0)
+def _vector(values: Sequence[float | None], scale: float = 0) -> str:
+    """Components that are noise beside the largest one, or beside the scale, read 0."""
+    noise = _NOISE * max([scale, *(abs(v) for v in values if v and math.isfinite(v))])
     texts = [_number(0.0 if v and abs(v) < noise else v) for v in values]
     return texts[0] if len(texts) == 1 else f"({', '.join(texts)})"

@@ -60,6 +60,7 @@ def summarise(
         "case": domain.case.source,
         "physics": domain.case.physics.value,
         "method": domain.case.method.value,
+        "diameter": domain.diameter,
         "rtol": domain.case.solver.rtol,
         "mprgp": options.mprgp.value,
         "ranks": comm.size,

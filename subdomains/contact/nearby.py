@@ -56,7 +56,8 @@ class Assembly:
     body_of: Ints  # of each cell
     faces: Ints  # (cell, side), in the surface's order
     surface: Surface
-    diameters: Floats  # of each body
+    diameters: Floats  # of the box around each body
+    centres: Floats
     rounding: float  # of the coordinates
 
     @classmethod
@@ -67,7 +68,9 @@ class Assembly:
         extents = np.full((body_of.max() + 1, 2, surface.axes), -np.inf)
         bounds = np.stack([surface.corners.max(1), -surface.corners.min(1)], 1)
         np.maximum.at(extents, body_of[faces[:, 0]], bounds)
-        return cls(body_of, faces, surface, np.linalg.norm(extents.sum(1), axis=1), rounding)
+        high, low = extents[:, 0], -extents[:, 1]
+        diameters = np.linalg.norm(high - low, axis=1)
+        return cls(body_of, faces, surface, diameters, (high + low) / 2, rounding)
 
     def neighbours(self, reaches: Floats) -> Iterator[Neighbours]:
         """Of every two bodies, what lies within the reach of the smaller one, which is first."""

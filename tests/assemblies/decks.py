@@ -8,7 +8,11 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from assemblies.designs import EXPANSION
+
 _PENALTY = 200  # times the softer modulus, for a unit of length: overlaps of about 0.1% of a dent
+_WITHIN = 0.05
+_BOLT_NODE = 99_999
 _AT_NODES = 100  # times that, since one node on an edge may carry all the force
 
 
@@ -54,7 +58,7 @@ def write_case(design, pose, folder, share=1.0):
             [*supports, {"on": "DRIVEN", "displacement": drive[: design.axes].tolist()}],
             [],
         )
-    return {
+    case = {
         "mesh": {"file": path},
         "model": {"physics": "elasticity" if design.axes == 3 else "plane-strain"},
         "material": [
@@ -68,6 +72,26 @@ def write_case(design, pose, folder, share=1.0):
             for one, other, mu in design.pairs
         ],
     }
+    return _with_joints(case, design, pose)
+
+
+def _with_joints(case, design, pose):
+    driven = case["support"][-1]
+    case["tie"] = [{"between": list(sides)} for sides in design.ties]
+    if design.finds:
+        law = {key: value for key, value in case["contact"][0].items() if key != "between"}
+        case["contact"] = [{"within": _WITHIN * pose.length} | law]
+    if design.is_gripped:
+        case["coupling"] = [{"name": "grip", "on": "DRIVEN"}]
+        driven |= {"on": "grip", "rotation": [0] * (2 * design.axes - 3)}
+    if design.heat:
+        case["material"][0]["expansion"] = EXPANSION
+        case["load"].append({"on": "B0", "temperature": design.heat})
+    if design.bolt:
+        body, _, force = design.bolt
+        case["bolt"] = [{"on": f"B{body}", "force": force * pose.stress * pose.length**2}]
+        driven["factors"] = [0, 1]
+    return case
 
 
 def calculix_force(design, folder, seconds, at_nodes=False):
@@ -78,6 +102,7 @@ def calculix_force(design, folder, seconds, at_nodes=False):
     cards = _mesh_cards(design, Pose())
     for index, (_, young, poisson) in enumerate(design.bodies):
         cards += [f"*MATERIAL, NAME=M{index}", "*ELASTIC", f"{young}, {poisson}"]
+        cards += ["*EXPANSION", f"{EXPANSION * (index == 0)}"] if design.heat else []
         cards += [f"*SOLID SECTION, ELSET=B{index}, MATERIAL=M{index}"] + ["1."] * (
             design.axes == 2
         )
@@ -94,10 +119,9 @@ def calculix_force(design, folder, seconds, at_nodes=False):
         kind = "NODE TO SURFACE" if at_nodes else "SURFACE TO SURFACE"
         pair = f"*CONTACT PAIR, INTERACTION=I{index}, TYPE={kind}"
         cards += [pair, f"{one}, {other}"] + [pair, f"{other}, {one}"] * at_nodes
-    cards += ["*STEP, INC=100", "*STATIC", *["0.1, 1"] * at_nodes, "*BOUNDARY"]
-    cards += [f"N{name}, 1, {design.axes}" for name in design.clamps]
-    cards += [f"NDRIVEN, {i + 1}, {i + 1}, {design.drive[i]:.10e}" for i in range(design.axes)]
-    cards += ["*NODE PRINT, NSET=NDRIVEN, TOTALS=ONLY", "RF", "*END STEP", ""]
+    for index, (one, other) in enumerate(design.ties):
+        cards += [f"*TIE, NAME=T{index}, POSITION TOLERANCE={_WITHIN}", f"{one}, {other}"]
+    cards += _step_cards(design, at_nodes)
     (folder / "peer.inp").write_text("\n".join(cards))
     try:
         environment = os.environ | {"OMP_NUM_THREADS": "1"}
@@ -111,7 +135,50 @@ def calculix_force(design, folder, seconds, at_nodes=False):
     totals = re.findall(
         r"total force .* time +(\S+)\s+(\S+) +(\S+) +(\S+)", (folder / "peer.dat").read_text()
     )
-    return np.array(totals[-1][1:], float) if totals and float(totals[-1][0]) == 1 else None
+    is_done = totals and float(totals[-1][0]) == (2 if design.bolt else 1)
+    return np.array(totals[-1][1:], float) if is_done else None
+
+
+def calculix_bolt_force(folder):
+    """In the last step of the last run there."""
+    return float(re.findall(rf"\n +{_BOLT_NODE} +(\S+)", (folder / "peer.dat").read_text())[-1])
+
+
+def _step_cards(design, at_nodes):
+    cards, start = [], ["*STEP, INC=100", "*STATIC", *["0.1, 1"] * at_nodes]
+    held = ["*BOUNDARY", *(f"N{name}, 1, {design.axes}" for name in design.clamps)]
+    if design.heat:
+        cards += ["*NSET, NSET=WARM, GENERATE", f"1, {len(design.bodies[0][0].points)}"]
+        cards += ["*INITIAL CONDITIONS, TYPE=TEMPERATURE", "NALL, 0"]
+        held += ["*TEMPERATURE", f"WARM, {design.heat:.10e}"]
+    if design.bolt:
+        cards += [*_cut_cards(design), *start, *held, "*BOUNDARY", "NDRIVEN, 1, 3"]
+        cards += ["*CLOAD", f"NBOLT, 1, {design.bolt[2]:.10e}", "*END STEP"]
+        held = [
+            "*CLOAD, OP=NEW",
+            "*BOUNDARY, FIXED",
+            "NBOLT, 1, 1",
+            "*NODE PRINT, NSET=NBOLT",
+            "RF",
+        ]
+    cards += [*start, *held, "*BOUNDARY"]
+    cards += [f"NDRIVEN, {i + 1}, {i + 1}, {design.drive[i]:.10e}" for i in range(design.axes)]
+    return [*cards, "*NODE PRINT, NSET=NDRIVEN, TOTALS=ONLY", "RF", "*END STEP", ""]
+
+
+def _cut_cards(design):
+    """Between the layers of cells that lie nearest to the bolt's height."""
+    body, height, _ = design.bolt
+    part = design.bodies[body][0]
+    first = 1 + sum(len(cells) for own, *_ in design.bodies[:body] for _, cells, _ in own.blocks)
+    ((_, cells, sides),) = part.blocks
+    tops = part.points[cells[:, sides[1]], 2].mean(1)
+    is_under = np.isclose(tops, tops[np.abs(tops - height).argmin()])
+    return [
+        *("*NODE, NSET=NBOLT", f"{_BOLT_NODE}, 0, 0, 0", "*SURFACE, NAME=CUT"),
+        *(f"{first + cell}, S2" for cell in np.flatnonzero(is_under)),
+        *(f"*PRE-TENSION SECTION, SURFACE=CUT, NODE={_BOLT_NODE}", "0, 0, 1"),
+    ]
 
 
 def _mesh_cards(design, pose):
@@ -119,7 +186,7 @@ def _mesh_cards(design, pose):
     for index, (part, *_) in enumerate(design.bodies):
         firsts.append((nodes, cells))
         points = pose.length * (part.points @ pose.turn.T + pose.shift)
-        cards.append("*NODE")
+        cards.append("*NODE, NSET=NALL")
         for number, point in enumerate(points, nodes):
             cards.append(f"{number}, " + ", ".join(f"{x:.{pose.digits}g}" for x in point))
         for name, members, _ in part.blocks:

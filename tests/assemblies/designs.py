@@ -1,6 +1,7 @@
 """A seeded generator of assemblies of 2 to 6 bodies, with planes, cylinders and spheres.
 
 Each is clamped somewhere and driven somewhere else. Lengths are about 10, and stresses in MPa.
+From the seed JOINTED on, they also have ties, found pairs, couplings, heat or a bolt.
 """
 
 from dataclasses import dataclass, field
@@ -8,6 +9,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from assemblies import parts
+
+JOINTED = 500
+EXPANSION = 1e-5
 
 
 @dataclass
@@ -24,6 +28,11 @@ class Design:
     play: float | None = None  # the share of the drive that closes all gaps; None with an overlap
     is_held: bool = True  # every body by supports, as CalculiX needs
     has_round_facets: bool = False  # which CalculiX takes for the surface itself
+    ties: list = field(default_factory=list)  # (surface, surface)
+    finds: bool = False  # the case leaves its pairs to `within`
+    is_gripped: bool = False  # the drive acts through a rigid coupling
+    heat: float = 0  # of the first body
+    bolt: tuple | None = None  # its body, the height of its cut, and its force before the drive
 
     def add(self, part, rng, young=None):
         young = young or rng.choice([210e3, 210e3, 70e3, 3e3])
@@ -42,12 +51,26 @@ class Design:
 def design(seed, fineness=1):
     rng = np.random.default_rng(seed)
     family = rng.choice([_stack, _stack, _leaves, _fit, _fit, _rollers, _rollers, _ball, _thin])
-    axes = 3 if family is _ball or rng.random() < 0.35 else 2
+    if seed >= JOINTED:
+        family = rng.choice([_stack, _leaves, _fit, _bolted])
+    axes = 3 if family in (_ball, _bolted) or rng.random() < 0.35 else 2
     result = Design(family.__name__[1:], axes, fineness)
     family(result, rng, float(rng.choice([0, 0, 0.1, 0.3])))
     if result.drive is not None and axes == 2:
         result.drive[2] = 0
+    if seed >= JOINTED:
+        _add_joints(result, rng)
     return result
+
+
+def _add_joints(design, rng):
+    design.finds = rng.random() < 0.5
+    design.is_gripped = design.drive is not None and rng.random() < 0.5
+    if design.family == "stack" and len(design.pairs) > 1:
+        design.ties.append(design.pairs.pop(0)[:2])
+        design.play = None
+    if rng.random() < 0.5:
+        design.heat, design.play = rng.uniform(5, 20), None
 
 
 def _meshing(design, rng, size, cells=None, order=None, finer=()):
@@ -254,3 +277,27 @@ def _thin(design, rng, friction):
         _stack(design, rng, friction)
         design.bodies[-1] = design.bodies[-1][0], 5.0, 0.49
         design.pressure /= 1e3
+
+
+def _bolted(design, rng, friction):
+    """A bolt, whose heads are tied to its shank, clamps two discs. Their rims are pulled apart."""
+    centre, radius, grip = np.zeros(3), 1.5, 3.0
+
+    def disc(inner, outer, low, length, size, young=210e3):
+        meshing = parts.Meshing(3, 2, "brick", size * rng.uniform(0.9, 1.1) / design.fineness)
+        part = parts.ring(meshing, [0, 0, low], inner, outer, length, rng.uniform(0, 6))
+        return design.add(part, rng, young)
+
+    lower, upper = disc(2, 8, -grip, grip, 2.4, 70e3), disc(2, 6, 0, grip, 2.4)
+    shank = disc(0, radius, -grip, 2 * grip, 1.5)
+    heads = disc(0, 4, -grip - 2, 2, 2), disc(0, 4, grip, 2, 2)
+    friction = friction or 0.2  # or else nothing holds the bolt in CalculiX
+    design.pairs.append((*(design.surface(b, _at(2, 0)) for b in (lower, upper)), friction))
+    for head, plate, level in zip(heads, (lower, upper), (-grip, grip), strict=True):
+        under = design.surface(head, _at(2, level))
+        design.ties.append((design.surface(shank, _at(2, level)), under))
+        design.pairs.append((under, design.surface(plate, _at(2, level)), friction))
+    design.clamp(lower, _round(centre, 8))
+    design.surface(upper, _round(centre, 6), "DRIVEN")
+    design.bolt = shank, 0.0, rng.uniform(500, 1500)
+    design.drive = np.array([0, 0, rng.uniform(0.002, 0.01)])

@@ -70,6 +70,16 @@ def ring(meshing, centre, inner, outer, length, turn):
     return _prism(meshing, section, length)
 
 
+def rounded_punch(meshing, radius, height, fillet):
+    """Half a section, whose flat end lies in y = 0."""
+
+    def section(cad):
+        whole = cad.addRectangle(-radius, 0, 0, 2 * radius, 2 * height, roundedRadius=fillet)
+        cad.intersect([(2, whole)], [(2, cad.addRectangle(0, -1, 0, 2 * radius, height + 1))])
+
+    return _meshed(meshing, section)
+
+
 def ball(meshing, centre, radius, turn):
     def solid(cad):
         cad.rotate([(3, cad.addSphere(*centre, radius))], *centre, 1, 2, 3, turn)

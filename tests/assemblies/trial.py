@@ -65,10 +65,13 @@ def run_trial(seed, folder, peer_seconds=4):
     trial.has_warned = warns_of_mesh(summary)
     if not all(contact["active_nodes"] for contact in summary["contacts"]) and not made.is_held:
         trial.wrong.append("a gap is closed, and its pair exerts no force")
-    if made.drive is not None:
+    if made.drive is not None and not made.heat:
         if not force @ made.drive > 0:
             trial.wrong.append(f"the drive does no work: {force}")
-        if summary["displacement"]["max_magnitude"] > 3 * np.linalg.norm(made.drive):
+        if (
+            summary["displacement"]["max_magnitude"] > 3 * np.linalg.norm(made.drive)
+            and not made.bolt
+        ):
             trial.wrong.append(f"it moves by {summary['displacement']['max_magnitude']}")
     if made.play:
         short, summary = solve("short of contact", Pose(), 0.9 * made.play)

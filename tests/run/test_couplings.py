@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from bodies import arrays, body, together
+from bodies import body, together
 from cases import CLAMPED, FLOOR, SYMMETRY, held
 from scipy.spatial.transform import Rotation
 
@@ -146,7 +146,8 @@ def relation(value, *points):
                     held("xmin", x=1e-3) | {"frame": {"x": [1, 1, 0], "y": [0, 1, 0]}},
                 ]
             },
-            r"support\[1\].displacement: this contradicts support\[0\] at their common node \(0, 0, 0\)",
+            r"support\[1\].displacement: this contradicts support\[0\] "
+            r"at their common node \(0, 0, 0\)",
         ),
         (
             {

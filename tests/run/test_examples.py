@@ -18,6 +18,7 @@ WITH_MESH_FILES = [
     case.stem
     for case in sorted((ROOT / "examples").glob("*.toml"))
     if "file" in tomllib.loads(case.read_text(encoding="utf-8"))["mesh"]
+    and case.stem != "flange"  # takes minutes: see tests/scale
 ]
 
 
