@@ -47,14 +47,14 @@ def solve(case, ranks=2, settings=(), source=ROOT):
     return seconds, json.loads((out / "summary.json").read_text())
 
 
-def calculix(case):
+def calculix(case, limit=CALCULIX_LIMIT):
     """Its seconds, and the reaction on each support if it has finished."""
     start, environment = time.perf_counter(), os.environ | {"OMP_NUM_THREADS": "2"}
-    command = ["timeout", str(CALCULIX_LIMIT), "ccx", case.stem]
+    command = ["timeout", str(limit), "ccx", case.stem]
     done = subprocess.run(command, cwd=case.parent, env=environment, capture_output=True)
     seconds = time.perf_counter() - start
     if done.returncode:
-        return min(seconds, CALCULIX_LIMIT), {}
+        return min(seconds, limit), {}
     pattern = r"total force \(fx,fy,fz\) for set N_(\w+) and time +0.1000000E\+01\s+(.*)"
     found = re.findall(pattern, case.with_suffix(".dat").read_text())
     return seconds, {name: np.array(force.split(), float) for name, force in found}

@@ -77,7 +77,7 @@ def compare(name, folder, ranks, repeats):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    known = [*MODELS, *TABLES, "bodies", "kernels", "qps", "scale", "growth", "traffic"]
+    known = [*MODELS, *TABLES, "flange", "bodies", "kernels", "qps", "scale", "growth", "traffic"]
     parser.add_argument("rows", nargs="*", default=known, help=f"of {', '.join(known)}")
     parser.add_argument("--ranks", type=int, default=2)
     parser.add_argument("--repeats", type=int, default=3)
@@ -94,5 +94,5 @@ if __name__ == "__main__":
             table, names = TABLES[row]
             table(arguments.folder.resolve(), names)
         else:
-            more = [arguments.folder] if row in ("bodies", "scale", "growth", "traffic") else []
+            more = [] if row in ("kernels", "qps") else [arguments.folder]
             subprocess.run([sys.executable, HERE / f"{row}.py", *more], check=True)

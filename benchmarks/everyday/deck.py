@@ -101,7 +101,7 @@ class Assembly:
             f"{slave}, {master}",
         ]
 
-    def write(self, folder: Path) -> None:
+    def mesh_cards(self) -> list[str]:
         used = np.unique(np.concatenate([c.ravel() for c in self.cells.values()]))
         lines = ["*NODE, NSET=NALL"] + [
             f"{n}, " + ", ".join(f"{v:.12g}" for v in self.points[n]) for n in used
@@ -114,7 +114,11 @@ class Assembly:
         for name, faces in self.surfaces.items():
             lines += [f"*SURFACE, NAME={name}, TYPE=ELEMENT"] + [f"{e}, S{f}" for e, f in faces]
             lines += [f"*NSET, NSET=N_{name}"] + [f"{n}," for n in self.node_sets[name]]
-        lines += [
+        return lines
+
+    def write(self, folder: Path) -> None:
+        lines = [
+            *self.mesh_cards(),
             *self.model_cards,
             "*STEP, INC=1000",
             "*STATIC",

@@ -17,10 +17,10 @@ from subdomains.mesh.mesh import Mesh
 
 _BATCH = 2_000_000  # entries of B that are formed at a time
 _HOOP = 2
-# The stiffness of the modes that reduced integration misses, over the shear modulus. That of a
-# linear brick is about CalculiX's. A quadratic one's is there only to keep subdomains rigid, and
-# changes a displacement by less than this share.
-_HOURGLASS, _QUADRATIC_HOURGLASS = 0.00175, 1e-3
+# The stiffness of the modes that reduced integration misses. A linear brick's is CalculiX's, as a
+# share of the normal stiffness. A quadratic one's, of the shear modulus, only keeps subdomains
+# rigid, and changes a displacement by about that share.
+_HOURGLASS, _QUADRATIC_HOURGLASS = 5e-4, 1e-3
 
 
 def is_plain(element: Element, material: Material, physics: Physics) -> bool:
@@ -86,9 +86,9 @@ class StrainedCells:
 
     def hourglass_stiffness(self) -> Floats:
         """Against the modes that reduced integration misses. No linear displacement feels it."""
-        shear = self._material.own_stiffness.diagonal()[3:].mean()
+        normal, shear = self._material.own_stiffness.diagonal().reshape(2, 3).mean(1)
         if not self.element.is_quadratic:
-            return _HOURGLASS * shear * self._hourglass_patterns()
+            return _HOURGLASS * normal * self._hourglass_patterns()
         full, volumes = self._strain_matrix(self.element.rule)
         linear = self.element.linear
         between = linear.values(self.element.rule.points) @ np.linalg.inv(

@@ -140,8 +140,9 @@ def calculix_force(design, folder, seconds, at_nodes=False):
 
 
 def calculix_bolt_force(folder):
-    """In the last step of the last run there."""
-    return float(re.findall(rf"\n +{_BOLT_NODE} +(\S+)", (folder / "peer.dat").read_text())[-1])
+    """In the last step of the last run there. Its RF at the bolt's node is not that force."""
+    text = (folder / "peer.dat").read_text()
+    return float(re.findall(r"total surface force.*\s+\S+ +\S+ +(\S+)", text)[-1])
 
 
 def _step_cards(design, at_nodes):
@@ -158,8 +159,8 @@ def _step_cards(design, at_nodes):
             "*CLOAD, OP=NEW",
             "*BOUNDARY, FIXED",
             "NBOLT, 1, 1",
-            "*NODE PRINT, NSET=NBOLT",
-            "RF",
+            "*SECTION PRINT, SURFACE=CUT, NAME=SHANK",
+            "SOF",
         ]
     cards += [*start, *held, "*BOUNDARY"]
     cards += [f"NDRIVEN, {i + 1}, {i + 1}, {design.drive[i]:.10e}" for i in range(design.axes)]

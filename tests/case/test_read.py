@@ -41,6 +41,23 @@ CUBE = tomllib.loads(TEXT)
 SQUARE = {"box": {"size": [1, 2], "cells": [3, 4]}}
 MEMBRANE = {"mesh": SQUARE, "model": {"physics": "membrane"}}
 PLATE = {"mesh": SQUARE, "model": {"physics": "plane-stress"}, "material": CUBE["material"]}
+AXIS = {"point": [0, 0, 0], "axis": [0, 0, 1]}
+JOINTED = {
+    "mesh": {"file": "parts.msh"},
+    "material": [
+        {"young": [1, 2, 3], "poisson": [0, 0, 0], "shear": [1, 1, 1], "orientation": AXIS},
+        {"stiffness": np.eye(6).tolist(), "expansion": [1, 2, 3], "density": 1},
+    ],
+    "tie": [{"within": 0.1}],
+    "contact": [{"between": ["a", "b"], "clearance": 0, "stiffness": 1}],
+    "bolt": [{"on": "shank", "force": 1} | AXIS],
+    "coupling": [{"name": "grip", "on": "a", "point": [0, 0, 0], "kind": "rigid"}],
+    "equation": [{"terms": [{"on": "grip", "rotation": {"x": 1}}, {"at": [0, 0, 0], "y": 1}]}],
+    "spring": [{"on": "a", "stiffness": {"normal": 1}, "per_area": True}],
+    "support": [{"on": "a", "frame": AXIS, "displacement": {"radial": 0}}],
+    "load": [{"spin": AXIS | {"speed": 1}}, {"temperature": {"file": "heat.csv"}}],
+    "obstacle": [CUBE["obstacle"][0] | {"rotation": AXIS | {"angle": 1}, "factors": [1]}],
+}
 
 
 def message_of(case, *overrides):
@@ -239,6 +256,11 @@ def test_what_is_no_file(tmp_path):
     assert "expected a file's name or a dict" in message_of(None)
 
 
+def test_every_kind_of_joint_is_read():
+    case = read_case(JOINTED)
+    assert all([case.ties, case.bolts, case.couplings, case.equations, case.springs])
+
+
 def test_a_cyclic_dict_is_refused():
     cycle = []
     cycle.append(cycle)
@@ -276,7 +298,7 @@ def assert_read_or_refused(case, overrides=()):
 
 
 @QUICK
-@given(st.sampled_from([CUBE, PLATE, MEMBRANE]), st.integers(0, 1000), VALUES)
+@given(st.sampled_from([CUBE, PLATE, MEMBRANE, JOINTED, JOINTED]), st.integers(0, 1000), VALUES)
 def test_any_changed_dict_is_read_or_refused(original, choice, value):
     content = copy.deepcopy(original)
     slots = list(slots_of(content))

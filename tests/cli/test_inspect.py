@@ -1,6 +1,7 @@
 import json
 import re
 
+import numpy as np
 import pytest
 from decks import column
 from launching import require_petsc, run_cli
@@ -52,3 +53,13 @@ def test_a_bad_mesh_is_bad_input(plate):
     assert (done.returncode, done.stdout) == (2, "")
     (line,) = done.stderr.splitlines()
     assert line.startswith(f"{plate}: $Elements has no $EndElements")
+
+
+def test_it_lists_what_the_flange_would_find(tmp_path):
+    assert run_cli("example", "flange", cwd=tmp_path).returncode == 0
+    assert {path.suffix for path in tmp_path.iterdir()} == {".toml", ".msh", ".geo", ".step"}
+    assert len((tmp_path / "flange.toml").read_text().splitlines()) < 60
+    found = json.loads(run_cli("inspect", "flange.toml", "--json", cwd=tmp_path).stdout)["found"]
+    seals = [pair["area"] for pair in found if "gasket" in pair["between"]]
+    assert seals == pytest.approx([np.pi * (64**2 - 40**2)] * 2, rel=0.01)
+    assert [pair["gap"] for pair in found] == [0] * 18

@@ -83,7 +83,7 @@ SQUARE = [[0, 0], [1, 0], [1, 1], [0, 1]]
     ("points", "parts", "cause"),
     [
         (SQUARE, {"quad4": [[0, 1, 3, 2]]}, r"element 101 \(quad4\) is tangled"),
-        (SQUARE, {"quad4": [[0, 1, 2, 2]]}, "element 101 .* node 3 twice"),
+        (SQUARE, {"quad4": [[0, 2, 1, 2]]}, "element 101 .* node 3 twice"),
         ([[0, 0], [0.1, 0.3], [0.3, 0.9]], {"tri3": [[0, 1, 2]]}, "element 101 .* degenerate"),
         ([[0, 0], [1, np.nan], [0, 1]], {"tri3": [[0, 1, 2]]}, "node 2 has the coordinate y = nan"),
         (SQUARE, {"tri3": [[0, 1, 2], [1, 0, 2]]}, "elements 101 and 102 are duplicates"),
