@@ -21,6 +21,9 @@ class OnFirstRank:
     def __reduce__(self) -> tuple[type["OnFirstRank"], tuple[()]]:
         return OnFirstRank, ()
 
+    def __repr__(self) -> str:
+        return "OnFirstRank()"  # with no address, since a study names its runs by a case's text
+
 
 class PositionFunction:
     """A user's function of points, (point, axis), whose values are checked."""

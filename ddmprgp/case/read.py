@@ -1,7 +1,9 @@
-"""From a case file, or the same content as a dict, to a checked Case."""
+"""From a case file or a deck, or the same content as a dict, to a checked Case."""
 
 import os
+import re
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -14,9 +16,11 @@ from ddmprgp.case.schema import Case, LoadKind, Method
 from ddmprgp.case.settings import read_decomposition, read_mesh, read_model, read_solver, read_steps
 from ddmprgp.case.toml_file import read_toml
 from ddmprgp.case.wording import printable, refusal
+from ddmprgp.errors import InputError
 from ddmprgp.feti.options import Rows
 from subdomains.fem.physics import Physics
 from subdomains.mesh.box import Box
+from subdomains.mesh.raw import MeshError
 
 _SINGLE_SECTIONS = ("mesh", "model", "decomposition", "steps", "solver")
 _NEED_CELLS = LoadKind.TEMPERATURE, LoadKind.SPIN
@@ -35,9 +39,45 @@ def read_case(
         content, source, folder = case, "case", Path()
     elif isinstance(case, str | os.PathLike):
         source = os.fsdecode(case)
+        if source.lower().endswith(".inp"):
+            return _read_deck(source, overrides)
         content, folder = read_toml(source), Path(source).parent
     else:
         raise refusal("case", f"expected a file's name or a dict, not {type(case).__name__}.")
+    return _checked(content, source, folder, overrides)
+
+
+@contextmanager
+def naming_cards(origins: Mapping[str, str]) -> Iterator[None]:
+    """A message about an entry that a deck gave also names its card."""
+    try:
+        yield
+    except InputError as error:
+        entries = dict.fromkeys(re.findall(r"[a-z]+\[\d+\]", str(error)))
+        cards = [f"{entry} is {origins[entry]}" for entry in entries if entry in origins]
+        if cards:
+            error.args = (printable(f"{error} ({'; '.join(cards)}.)"),)
+        raise
+
+
+def _read_deck(source: str, overrides: Sequence[str]) -> Case:
+    from ddmprgp.case.decks.completion import completed
+    from ddmprgp.case.decks.translation import translate
+
+    try:
+        translation = translate(Path(source))
+    except MeshError as error:
+        raise InputError(printable(str(error))) from None
+    with naming_cards(translation.entries.origins):
+        case = _checked(translation.entries.content, source, Path(source).parent, overrides)
+    case = completed(case, translation)
+    if case.solver.constraints is Rows.PAPER:
+        cause = 'the paper has no rows for what a deck may hold. Use "orthonormal".'
+        raise refusal(source, f'solver.constraints = "paper": {cause}')
+    return case
+
+
+def _checked(content: object, source: str, folder: Path, overrides: Sequence[str]) -> Case:
     document = apply_overrides(content, source, overrides, _REPEATED_SECTIONS)
     sections = document.table(*_SINGLE_SECTIONS, *_REPEATED_SECTIONS)
     mesh_section = sections.require("mesh", "Add a [mesh] with a box or a file.")

@@ -1,11 +1,13 @@
 """A checked case, as plain data. Each entry remembers its place in the file for later messages."""
 
+from bisect import bisect_right
 from dataclasses import dataclass, field
 from enum import StrEnum
 from pathlib import Path
 
 import numpy as np
 
+from ddmprgp.case.decks.tables import Deck, Softness
 from ddmprgp.case.python_values import OnFirstRank, PositionFunction
 from ddmprgp.feti.options import FetiOptions
 from subdomains.arrays import Floats
@@ -58,6 +60,11 @@ class Support:
     normal: float | None = None
     function: PositionFunction | None = None
     rotation: dict[int, float] = field(default_factory=dict)  # of a coupling; in a plane, only 0
+    # Of a deck. For each stage: whether it holds, and the share that it keeps of the displacement
+    # which it found. Or all that for each node, as a HoldTable in place of the group.
+    acts: tuple[bool, ...] | None = None
+    recall: Vector | None = None
+    table: OnFirstRank | None = None
 
 
 @dataclass(frozen=True)
@@ -124,6 +131,7 @@ class Load:
     function: PositionFunction | None = None  # in place of the value
     field: NodalField | None = None  # likewise; the mesh then carries it under the load's place
     axis: Cylindrical | None = None  # of a spin
+    table: OnFirstRank | None = None  # a deck's ForceTable, in place of the group and the value
 
 
 @dataclass(frozen=True)
@@ -166,6 +174,10 @@ class Pair:
     within: float | None = None
     clearance: float | None = None
     stiffness: float | None = None
+    # Of a deck.
+    acts: tuple[bool, ...] | None = None  # in each stage
+    adjust: float | None = None  # gaps up to this count as closed, and so do all overlaps
+    softness: Softness | None = None
 
 
 @dataclass(frozen=True)
@@ -173,6 +185,7 @@ class Tie:
     place: str
     sides: tuple[Side, ...]  # as a pair's
     within: float | None = None  # the widest gap that it bridges
+    stiffness: tuple[float, float] | None = None  # of a deck's: normal and tangential, for an area
 
 
 @dataclass(frozen=True)
@@ -197,6 +210,7 @@ class Case:
     couplings: tuple[Coupling, ...] = ()
     equations: tuple[Equation, ...] = ()
     springs: tuple[Spring, ...] = ()
+    deck: Deck | None = None  # if it was read from one
 
     @property
     def mesh_name(self) -> str:
@@ -227,9 +241,17 @@ class Case:
         stages = enumerate(self.increments)
         return [stage + step / count for stage, count in stages for step in range(1, count + 1)]
 
-    def extreme_times(self) -> list[float]:
-        """The first load step and the end of each stage. In between, all changes linearly."""
-        return sorted({self.times()[0], *range(1, len(self.increments) + 1)})
+    def phase_of(self, stage: int) -> range:
+        """The stages around this one in which the same supports and pairs act."""
+        ends = [*(self.deck.phases if self.deck else [0]), len(self.increments)]
+        index = bisect_right(ends, stage)
+        return range(ends[index - 1], ends[index])
+
+    def extreme_times(self, stage: int = 0) -> list[float]:
+        """The first load step of its phase, and each stage's end. In between, all is linear."""
+        stages = self.phase_of(stage)
+        first = stages.start + 1 / self.increments[stages.start]
+        return sorted({first, *(own + 1 for own in stages)})
 
     def pairs_and_ties(self) -> list[Pair | Tie]:
         return [*self.pairs, *self.ties]

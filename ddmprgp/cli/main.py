@@ -5,7 +5,7 @@ import os
 import sys
 import time
 import traceback
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NoReturn, TextIO
 
 import ddmprgp
@@ -30,36 +30,45 @@ class _Parser(argparse.ArgumentParser):
         raise InputError(f"{self.prog}: {message}. See `{self.prog} --help`.")
 
     def print_help(self, file: Any = None) -> None:
-        if _is_first_rank():
+        if is_first_rank():
             super().print_help(file)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
-    own = words[: words.index("--")] if "--" in words else words
-    _set_up_process()
+    set_up_process()
+    return guarded(lambda: _run(words))
+
+
+def guarded(command: Callable[[], int], prefix: str = "") -> int:
+    """Its status. An error becomes one message, after the prefix."""
     try:
-        arguments = _parser().parse_args(own)
-        arguments.petsc_options = words[len(own) + 1 :]
-        if arguments.version:
-            print(f"ddmprgp {ddmprgp.__version__}")
-            return 0
-        if arguments.command is None:
-            raise InputError(f"ddmprgp: name a command: {', '.join(_COMMANDS)}. See --help.")
-        return int(_COMMANDS[arguments.command].run(arguments))
+        return int(command())
     except InputError as error:
-        return _fail(error, str(error), Status.BAD_INPUT)
+        return _fail(error, f"{prefix}{error}", Status.BAD_INPUT)
     except OutputError as error:
-        return _fail(error, str(error), Status.FAILED)
+        return _fail(error, f"{prefix}{error}")
     except MemoryError as error:
         mend = "Use more machines, smaller subdomains or a coarser mesh."
-        return _fail(error, f"ddmprgp: out of memory. {mend}", Status.FAILED)
+        return _fail(error, f"{prefix}ddmprgp: out of memory. {mend}")
     except BrokenPipeError as error:  # as into `head`
-        return _fail(error, "ddmprgp: the reader of the output has closed it.", Status.FAILED)
+        return _fail(error, f"{prefix}ddmprgp: the reader of the output has closed it.")
     except KeyboardInterrupt as error:
-        return _fail(error, "ddmprgp: interrupted.", Status.FAILED)
+        return _fail(error, f"{prefix}ddmprgp: interrupted.")
     except Exception as error:
-        return _fail(error, traceback.format_exc(), Status.FAILED)
+        return _fail(error, prefix + traceback.format_exc())
+
+
+def _run(words: list[str]) -> int:
+    own = words[: words.index("--")] if "--" in words else words
+    arguments = _parser().parse_args(own)
+    arguments.petsc_options = words[len(own) + 1 :]
+    if arguments.version:
+        print(f"ddmprgp {ddmprgp.__version__}")
+        return 0
+    if arguments.command is None:
+        raise InputError(f"ddmprgp: name a command: {', '.join(_COMMANDS)}. See --help.")
+    return int(_COMMANDS[arguments.command].run(arguments))
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -72,7 +81,7 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _set_up_process() -> None:
+def set_up_process() -> None:
     stream: TextIO | Any
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
@@ -82,18 +91,18 @@ def _set_up_process() -> None:
         os.environ["OMP_NUM_THREADS"] = "1"
 
 
-def _is_first_rank() -> bool:
+def is_first_rank() -> bool:
     launch = launched()
     return launch is None or launch.rank == 0
 
 
-def _fail(error: BaseException, message: str, status: Status) -> int:
+def _fail(error: BaseException, message: str, status: Status = Status.FAILED) -> int:
     from ddmprgp.parallel.comm import is_agreed
     from ddmprgp.parallel.world import ranks_started, world
 
     in_company = ranks_started() > 1
     alone = in_company and not is_agreed(error) and not isinstance(error, InputError)
-    if alone or _is_first_rank():
+    if alone or is_first_rank():
         print(message.rstrip(), file=sys.stderr, flush=True)
     elif not in_company:
         time.sleep(_GRACE)

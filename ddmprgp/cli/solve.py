@@ -1,4 +1,4 @@
-"""Solve a case file, alone or under mpirun."""
+"""Solve a case file or a CalculiX or Abaqus deck, alone or under mpirun."""
 
 import argparse
 import sys
@@ -12,7 +12,7 @@ from ddmprgp.parallel.signals import StopRequest
 
 
 def add_case_arguments(parser: argparse.ArgumentParser, default_folder: str) -> None:
-    parser.add_argument("case", metavar="CASE.toml")
+    parser.add_argument("case", metavar="CASE", help="a .toml case file, or an .inp deck")
     parser.add_argument(
         "-o", "--output", metavar="DIR", type=Path, help=f"the results (default: {default_folder})"
     )
@@ -27,6 +27,7 @@ def add_case_arguments(parser: argparse.ArgumentParser, default_folder: str) -> 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_case_arguments(parser, "CASE.out")
+    parser.add_argument("--frd", action="store_true", help="also write DIR/solution.frd")
     parser.add_argument("--restart", action="store_true", help="go on from the checkpoint in DIR")
     parser.add_argument(
         "--checkpoint-every",
@@ -49,6 +50,7 @@ def run(arguments: argparse.Namespace) -> int:
     from ddmprgp.parallel.world import world
     from ddmprgp.run.checkpointing import DEFAULT_INTERVAL, CheckpointPolicy
     from ddmprgp.run.pipeline import read_together, run_case
+    from ddmprgp.run.recorder import Recorder
 
     comm, every = world(arguments.petsc_options), arguments.checkpoint_every
     folder = arguments.output or Path(Path(arguments.case).stem + ".out")
@@ -57,7 +59,8 @@ def run(arguments: argparse.Namespace) -> int:
     )
     case = read_together(comm, arguments.case, arguments.set)
     try:
-        summary = run_case(comm, case, folder, sys.stderr, policy).summary
+        recorder = Recorder(case) if arguments.frd else None
+        summary = run_case(comm, case, folder, sys.stderr, policy, recorder).summary
         report = closing_report(summary, folder)
         status = Status.CONVERGED if summary["converged"] else Status.NOT_CONVERGED
     except StoppedError as stop:

@@ -1,7 +1,11 @@
 """From a case and this rank's part of its mesh to a model. All is collective."""
 
+from dataclasses import replace
+
 from ddmprgp.case.schema import LoadKind, Vector
 from ddmprgp.feti.subdomain import Subdomain
+from ddmprgp.model.contact import Contact
+from ddmprgp.model.deck_tables import tabled_equations
 from ddmprgp.model.discretisation import Discretisation, FiniteElements, discretise
 from ddmprgp.model.domain import Domain
 from ddmprgp.model.joints.bolts import bolt_equations, preloads
@@ -15,19 +19,16 @@ from ddmprgp.model.loads import nodal_forces, remark_on_lacking
 from ddmprgp.model.model import Model
 from ddmprgp.model.obstacles import obstacle_contact
 from ddmprgp.model.pairs import pair_contacts
-from ddmprgp.model.supports import Supports, gather_supports
+from ddmprgp.model.supports import Supports, gather_supports, supported_ever
 from ddmprgp.model.temperatures import Heating, combined, heating
-from subdomains.arrays import Floats
+from subdomains.arrays import Floats, joined
 from subdomains.fem.stiffness import rigid_modes
 
 
 def build_model(domain: Domain) -> Model:
     """As it is in the first load step."""
     case, fits = domain.case, fit_couplings(domain)
-    supports, first = gather_supports(domain, fits), case.times()[0]
-    contacts = [obstacle_contact(domain, supports, obstacle, first) for obstacle in case.obstacles]
-    contacts += pair_contacts(domain, supports)
-    equations = build_equations(domain, supports, fits)
+    supports, contacts, equations = _constraints(domain, fits, 0, None)
     for load in (load for load in case.loads if load.on not in fits):
         domain.group(load)  # a misspelt name should not wait for the assembly
     with domain.comm.together():
@@ -44,9 +45,31 @@ def build_model(domain: Domain) -> Model:
             own = nodal_forces(domain, elements, fits, load)
             forces[load.factors] = forces.get(load.factors, 0) + own
     thermal = _thermal_forces(elements, heatings)
-    return Model(
+    model = Model(
         domain, elements, subdomains, supports, contacts, forces, equations, fits, heatings, thermal
     )
+    if case.deck and case.deck.phases[1:]:
+        parts = domain.surfaces.parts
+        sides = [side.on for entry in case.pairs_and_ties() for side in entry.sides]
+        on_sides = (parts[name].faces.nodes.ravel() for name in sides)
+        return replace(model, reserved=joined([supported_ever(domain), *on_sides]))
+    return model
+
+
+def for_phase(model: Model, stage: int, displacement: Floats) -> Model:
+    """With the supports and pairs that act from this stage on, and from that displacement."""
+    supports, contacts, equations = _constraints(model.domain, model.fits, stage, displacement)
+    return replace(model, supports=supports, contacts=contacts, equations=equations)
+
+
+def _constraints(
+    domain: Domain, fits: Fits, stage: int, displacement: Floats | None
+) -> tuple[Supports, list[Contact], list[Equations]]:
+    case, supports = domain.case, gather_supports(domain, fits, stage, displacement)
+    first = case.extreme_times(stage)[0]
+    contacts = [obstacle_contact(domain, supports, obstacle, first) for obstacle in case.obstacles]
+    contacts += pair_contacts(domain, supports)
+    return supports, contacts, build_equations(domain, supports, fits)
 
 
 def build_equations(domain: Domain, supports: Supports, fits: Fits) -> list[Equations]:
@@ -56,6 +79,7 @@ def build_equations(domain: Domain, supports: Supports, fits: Fits) -> list[Equa
         *coupling_equations(domain, fits),
         *(relation(domain, equation, fits) for equation in domain.case.equations),
         *(spring_equations(domain, spring) for spring in domain.case.springs),
+        *tabled_equations(domain),
     ]
     return equations + bolt_equations(domain, supports, equations)
 

@@ -89,6 +89,27 @@ class FiniteElements:
             )
         return means, sums
 
+    def geometric_forces(
+        self, first: Floats, second: Floats | None, temperatures: Temperatures | None
+    ) -> tuple[Floats, Floats]:
+        """(copy, component), as StrainedCells gives them. And ∫ rotation² of the first, and ∫ 1."""
+        domain, forces, integrals = self._domain, np.zeros(first.shape), np.zeros(2)
+        for family, members, copies in _batches(domain.families, 1):
+            material_of = domain.material_of[family.cells[0]]
+            for cells, nodes, own in strained_cells(
+                family.mesh, domain.case.physics, domain.materials, material_of
+            ):
+                at = copies[0, nodes]
+                linear = first[at].reshape(len(at), -1, 1)
+                more = None if second is None else second[at].reshape(linear.shape)
+                heat = temperatures(members[0, cells], at)[..., None] if temperatures else None
+                shares = own.geometric_forces(linear, more, heat)
+                np.add.at(forces, at, shares.reshape(*at.shape, -1))
+                H = own.displacement_gradients(linear)
+                squares = np.sum((H - H.swapaxes(3, 4)) ** 2, (2, 3, 4)) / 8
+                integrals += [np.sum(squares * own.volumes), own.volumes.sum()]
+        return forces * domain.case.thickness, integrals
+
     def hourglass_energies(self, displacement: Floats) -> Floats:
         """Of the cells with reduced integration: uᵀKu for their stabilisation and for all of K.
 
@@ -108,11 +129,11 @@ class FiniteElements:
         return energies
 
 
-def _batches(families: list[Family]) -> Iterator[tuple[Family, Ints, Ints]]:
+def _batches(families: list[Family], size: int = _BATCH) -> Iterator[tuple[Family, Ints, Ints]]:
     """A family, and the cells and nodes of some of its members."""
     for family in families:
-        for first in range(0, len(family.members), _BATCH):
-            yield family, family.cells[first:][:_BATCH], family.nodes[first:][:_BATCH]
+        for first in range(0, len(family.members), size):
+            yield family, family.cells[first:][:size], family.nodes[first:][:size]
 
 
 def _of_members(temperatures: Temperatures, cells: Ints, copies: Ints) -> Temperatures:

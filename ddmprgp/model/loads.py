@@ -3,6 +3,7 @@
 import numpy as np
 
 from ddmprgp.case.schema import Load, LoadKind
+from ddmprgp.model.deck_tables import tabled_forces
 from ddmprgp.model.discretisation import Discretisation
 from ddmprgp.model.domain import Domain
 from ddmprgp.model.joints.couplings import Fits, RigidFit
@@ -15,6 +16,8 @@ from subdomains.fem.physics import Physics
 def nodal_forces(domain: Domain, elements: Discretisation, fits: Fits, load: Load) -> Floats:
     """(copy, component), of any load but a temperature."""
     case, mesh = domain.case, domain.mesh
+    if load.table:
+        return tabled_forces(domain, load.table.data)
     if load.kind in (LoadKind.FORCE, LoadKind.MOMENT):
         return _of_total(domain, fits, load)
     if load.kind in (LoadKind.GRAVITY, LoadKind.SPIN):
@@ -72,7 +75,8 @@ def _of_mass(domain: Domain, elements: Discretisation, load: Load) -> Floats:
     for index in np.unique(domain.material_of[cells]):
         own = cells[domain.material_of[cells] == index]
         per_density = _on_cells(domain, elements, own, outwards if axis else np.array(load.value))
-        forces += (domain.materials[index].density or 0) * per_density
+        material = domain.materials[index]
+        forces += (material.density or 0) * material.depth * per_density
     return forces
 
 

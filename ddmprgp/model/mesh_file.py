@@ -109,9 +109,12 @@ def read_mesh(case: Case) -> LoadedMesh:
     source = case.mesh
     assert not isinstance(source, Box)
     try:
-        loaded = (
-            load_mesh(source) if isinstance(source, Path) else checked_mesh(source.data, "mesh")
-        )
+        if case.deck:
+            loaded: LoadedMesh = case.deck.mesh.data
+        elif isinstance(source, Path):
+            loaded = load_mesh(source)
+        else:
+            loaded = checked_mesh(source.data, "mesh")
     except MeshError as error:
         raise refusal(case.source, f"{'mesh.file: ' * isinstance(source, Path)}{error}") from None
     if loaded.refusal:

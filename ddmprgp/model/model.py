@@ -42,6 +42,8 @@ class Model:
     pins: Ints = field(default_factory=lambda: np.empty(0, np.int64))
     # The shortening of each bolt that is locked, by its unknown. None on all ranks, or on none.
     locks: dict[int, float] | None = None
+    # The nodes that supports, pairs and ties of later stages may act on.
+    reserved: Ints = field(default_factory=lambda: np.empty(0, np.int64))
 
     @cached_property
     def constraints(self) -> Constraints:
@@ -61,7 +63,7 @@ class Model:
             equalities=equalities(self.domain, self.equations),
             compliances=joined((c.compliances for c in contacts), float) if is_compliant else None,
             rows_share_nodes=self.domain.comm.any(shares_nodes),
-            reserved=joined((m.numbers[m.may_touch] for m in meetings), np.int64),
+            reserved=joined([self.reserved, *(m.numbers[m.may_touch] for m in meetings)]),
         )
 
     @property
@@ -73,11 +75,10 @@ class Model:
         forces = self.applied_at(time)
         if self.thermal_forces:
             forces = forces + self._sum(self.thermal_forces, time)
-        moved = np.array([factor_at(support.factors, time) for support in self.supports.entries])
-        prescribed = self.supports.values * moved[self.supports.holders]
+        prescribed = self.supports.course.at(time)
         prescribed = joined([prescribed, list((self.locks or {}).values()), 0 * self.pins], float)
         gaps = joined((contact.rows.gaps for contact in self.contacts), float)
-        values = (own.values * factor_at(own.factors, time) for own in self.equations)
+        values = (own.values_at(time) for own in self.equations)
         return Loading(forces, prescribed, gaps, values=joined(values, float))
 
     def applied_at(self, time: float) -> Floats:

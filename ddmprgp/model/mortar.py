@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ddmprgp.case.schema import Obstacle, Pair, factor_at
+from ddmprgp.case.schema import Obstacle, Pair
 from ddmprgp.model.contact import Blends, Contact, Geometry
 from ddmprgp.model.domain import Domain
 from ddmprgp.model.supports import Supports
@@ -93,15 +93,11 @@ def supported_nodes(
     domain: Domain, supports: Supports, meeting: Meeting | None, times: Sequence[float] = ()
 ) -> Supported:
     """Collective. Of the meeting's nodes, at these times or else the case's extreme ones."""
-    case, axes = domain.case, domain.case.physics.components
+    axes = domain.case.physics.components
     numbers = meeting.numbers if meeting else np.empty(0, np.int64)
     unknowns = (numbers[:, None] * axes + np.arange(axes)).ravel()
-    times = times or case.extreme_times()
-    factors = np.reshape(
-        [[factor_at(support.factors, time) for time in times] for support in supports.entries],
-        (-1, len(times)),
-    )
-    paths = supports.values[:, None] * factors[supports.holders]
+    times = times or domain.case.extreme_times(supports.stage)
+    paths = np.column_stack([supports.course.at(time) for time in times])
     records = np.column_stack([np.ones(len(paths)), paths])
     directory = Directory(domain.comm, supports.unknowns, records, domain.copies.homes_of(axes))
     found = directory.total(unknowns).reshape(len(numbers), axes, 1 + len(times))

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
@@ -23,8 +24,10 @@ def pair_contacts(domain: Domain, supports: Supports) -> list[Contact]:
     pairs = domain.case.pairs
     if not pairs:
         return []
-    found = integrated(domain, supports, meetings_of(domain, pairs))
-    return [_pair_contact(domain, *each) for each in zip(pairs, found, strict=True)]
+    acting = [pair.acts is None or pair.acts[supports.stage] for pair in pairs]
+    meetings = iter(meetings_of(domain, list(compress(pairs, acting))))
+    found = integrated(domain, supports, [next(meetings) if acts else None for acts in acting])
+    return [_pair_contact(domain, *each) for each in zip(pairs, found, acting, strict=True)]
 
 
 def meetings_of(domain: Domain, entries: Sequence[Pair | Tie]) -> list[Meeting | None]:
@@ -41,18 +44,26 @@ def meetings_of(domain: Domain, entries: Sequence[Pair | Tie]) -> list[Meeting |
     for entry in entries:
         sides = [SpreadSurface(domain.copies, parts[side.on]) for side in entry.sides]
         slave = domain.surfaces.slaves[entry.place]
-        clearance = entry.clearance if isinstance(entry, Pair) else None
-        meetings.append(pair_meeting(sides[slave], sides[1 - slave], outer, clearance))
+        meetings.append(pair_meeting(sides[slave], sides[1 - slave], outer, *_clearance(entry)))
     return meetings
 
 
-def _pair_contact(domain: Domain, pair: Pair, found: Integrated) -> Contact:
+def _clearance(entry: Pair | Tie) -> tuple[float | None, float]:
+    """The gap that stands for the mesh's, and up to what size of that."""
+    if isinstance(entry, Tie):
+        return None, np.inf
+    if entry.clearance is None and entry.adjust is not None:
+        return 0, entry.adjust
+    return entry.clearance, np.inf
+
+
+def _pair_contact(domain: Domain, pair: Pair, found: Integrated, acts: bool) -> Contact:
     parts, slave = domain.surfaces.parts, domain.surfaces.slaves.get(pair.place, 0)
     names = [side.label for side in pair.sides]
     description = {"between": names, "slave": names[slave]}
     nodes = np.unique(joined(parts[s.on].faces.nodes.ravel() for s in pair.sides if s.on in parts))
     contact = mortar_contact(domain, pair, description, found, nodes)
-    if not contact.has_geometry:
+    if acts and not contact.has_geometry:
         cause = "can never touch: no part of one faces the other"
         domain.remarks.append(f'{pair.place}: "{names[0]}" and "{names[1]}" {cause}.')
     if pair.clearance is not None:

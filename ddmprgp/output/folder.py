@@ -3,7 +3,7 @@
 import os
 import secrets
 import shutil
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -52,6 +52,14 @@ class ResultFolder:
         name = names.load_step_name(number, is_index=self._comm.size > 1)
         self._stage(piece, name, number)
         self._series.append((time, name))
+
+    def stage_file(self, name: str, write: Callable[[Path], None]) -> None:
+        """The same for a file that the first rank writes."""
+        with self._writing():
+            if self._comm.rank == 0:
+                with self._new_file(name) as path:
+                    write(path)
+        self._staged.add(name)
 
     def publish(self, summary: Summary, history: Sequence[Record]) -> Path | None:
         """Replace the folder's result by what is staged and rank 0's summary and history.

@@ -9,6 +9,7 @@ SOLUTION = "solution.vtu"
 SOLUTION_INDEX = "solution.pvtu"
 PIECES = "solution_pieces"
 SERIES = "solution.pvd"
+FRD = "solution.frd"
 PREVIOUS = "previous"
 CHECKPOINT = "checkpoint"
 CHECKPOINT_INDEX = "checkpoint.json"
@@ -18,7 +19,7 @@ PRESSURE_PICTURE = "contact_pressure.png"
 FRICTION_PICTURE = "friction.png"
 CONVERGENCE_PICTURE = "convergence.png"
 
-DATA_FILES = (SUMMARY, HISTORY, SOLUTION, SOLUTION_INDEX, SERIES)
+DATA_FILES = (SUMMARY, HISTORY, SOLUTION, SOLUTION_INDEX, SERIES, FRD)
 _PICTURES = (DEFORMED_PICTURE, PRESSURE_PICTURE, FRICTION_PICTURE, CONVERGENCE_PICTURE)
 
 

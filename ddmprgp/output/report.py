@@ -10,6 +10,7 @@ from ddmprgp.qp.results import Reason
 
 _Row = tuple[str, str]
 _WIDEST_LABEL = 40  # a wider one gets a line of its own
+_MOST_NODES = 24
 _NOISE = 5e-6  # of the largest component: less would not show in its digits
 _STEP_KINDS = {"cg": "CG", "expansion": "expansion", "proportioning": "proportioning"}
 _METHODS = {"long": "MPRGP with long steps", "paper": "SMALBE and MPRGP with the paper's steps"}
@@ -84,6 +85,15 @@ def _joint_rows(summary: Summary) -> Iterator[_Row]:
         yield label_of(coupling), f"displacement {_vector(coupling['displacement'])}{turned}"
     for equation in summary.get("equations", ()):
         yield label_of(equation), f"force {_number(equation['force'])}"
+    nodes = summary.get("reference_nodes", [])
+    for node in nodes[:_MOST_NODES]:
+        keys = [key for key in ("displacement", "rotation", "force", "moment") if any(node[key])]
+        yield (
+            f"node {node['node']}",
+            ", ".join(f"{k} {_vector(node[k])}" for k in keys) or "at rest",
+        )
+    if nodes[_MOST_NODES:]:
+        yield "", f"and {_count(len(nodes) - _MOST_NODES, 'more reference node')}"
 
 
 def _resultants(entry: Summary, summary: Summary) -> str:

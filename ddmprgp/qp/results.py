@@ -17,6 +17,7 @@ class Reason(StrEnum):
     NOT_FINITE = "not_finite"
     FRICTION = "friction"  # its slip bounds did not settle
     CHECK_FAILED = "check_failed"  # the iteration ended, but its answer breaks a law of contact
+    NONLINEAR = "nonlinear"  # a deck asks for nonlinear effects, and they prove to matter
     STOPPED = "stopped"  # at the caller's request
 
 

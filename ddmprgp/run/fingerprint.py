@@ -79,6 +79,8 @@ def fingerprint(model: Model) -> Fingerprint:
         aspects["ties"] = [_nodes_of(model, side) for tie in domain.case.ties for side in tie.sides]
     if any(block.element.formulation is not Formulation.FULL for block in domain.mesh.blocks):
         aspects[FORMULATIONS] = []
+    if domain.case.deck and domain.case.deck.phases[1:]:
+        aspects["later steps"] = [(nodes, domain.case.deck.phase_digest)]
     aspects["choice of contacts"] = _contact_entries(model)
     if not all(contact.is_nodal for contact in model.contacts):
         # Mortar rows are a release's own reading of the surfaces.

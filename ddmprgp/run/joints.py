@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ddmprgp.case.schema import Bolt, Equation, Spring, Tie
-from ddmprgp.feti.dual.recovery import Fields
+from ddmprgp.feti.dual.recovery import Fields, on_nodes
 from ddmprgp.model.joints.equations import Equations
 from ddmprgp.model.model import Model
 from subdomains.arrays import Floats
@@ -45,7 +45,7 @@ def supports(model: Model, fields: Fields) -> list[Entry]:
     return result
 
 
-def joints(model: Model, fields: Fields) -> dict[str, list[Entry]]:
+def joints(model: Model, fields: Fields, time: float) -> dict[str, list[Entry]]:
     """By their key in the summary, for the kinds that the model has."""
     domain, found = model.domain, dict[str, list[Entry]]()
     for own, rows in model.equation_rows():
@@ -71,6 +71,34 @@ def joints(model: Model, fields: Fields) -> dict[str, list[Entry]]:
             "rotation": turned.tolist(),
         }
         found.setdefault("couplings", []).append({"name": coupling.name, "on": coupling.on} | facts)
+    if domain.case.deck and domain.case.deck.references:
+        forces = external_forces(model, fields, time)
+        nodes = list(reference_nodes(model, fields.displacement, forces).values())
+        found["reference_nodes"] = domain.comm.broadcast(nodes)
+    return found
+
+
+def external_forces(model: Model, fields: Fields, time: float) -> Floats:
+    """The loads and the supports' reactions on each copy's node."""
+    copies = model.domain.copies
+    forces = copies.sum(model.applied_at(time)) + fields.reactions
+    for own, rows in model.equation_rows():
+        if own in model.supports.slanted:
+            forces += on_nodes(copies, own.rows, -fields.bonds[rows], forces.shape[1])
+    return forces
+
+
+def reference_nodes(model: Model, displacement: Floats, forces: Floats) -> dict[int, Entry]:
+    """On the first rank, and not collective. A deck's, by their rows, in the mesh's axes."""
+    deck, found = model.domain.case.deck, dict[int, Entry]()
+    assert deck
+    for reference, copy in zip(deck.references, model.domain.references.deck_copies, strict=False):
+        own = np.zeros((2, 6))
+        own[:, reference.first_freedom :][:, : forces.shape[1]] = displacement[copy], forces[copy]
+        entry = found.setdefault(reference.row, {"node": reference.label})
+        keys = "displacement", "rotation", "force", "moment"
+        for key, vector in zip(keys, own.reshape(4, 3) @ reference.axes, strict=True):
+            entry[key] = (vector + entry.get(key, 0)).tolist()
     return found
 
 

@@ -7,15 +7,15 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TextIO, cast
 
-from ddmprgp.case.read import read_case
+from ddmprgp.case.read import naming_cards, read_case
 from ddmprgp.case.schema import Case
-from ddmprgp.constraints.consistency import refuse_contradictions
 from ddmprgp.errors import InputError
 from ddmprgp.feti.solver import TotalFeti
 from ddmprgp.model.boxes import choose_bricks, own_part
 from ddmprgp.model.building import build_model
 from ddmprgp.model.domain import Domain
 from ddmprgp.model.model import Model
+from ddmprgp.output import names
 from ddmprgp.output.claim import Claim
 from ddmprgp.output.fields import Piece
 from ddmprgp.output.folder import ResultFolder
@@ -27,7 +27,8 @@ from ddmprgp.qp.results import Record
 from ddmprgp.run.checkpointing import Checkpointing, CheckpointPolicy
 from ddmprgp.run.fields import solution_pieces
 from ddmprgp.run.phases import Phases
-from ddmprgp.run.steps import LoadSteps, refuse_forced_overlaps
+from ddmprgp.run.recorder import Recorder
+from ddmprgp.run.steps import LoadSteps, refuse_impossible_constraints
 from ddmprgp.run.summary import describe, largest, summarise
 from subdomains.arrays import Floats
 from subdomains.mesh.box import Box
@@ -75,12 +76,14 @@ def solve(
     overrides: Sequence[str] = (),
     progress: TextIO | None = None,
     restart: bool = False,
+    frd: bool = False,
 ) -> Result:
-    """Solve a case file, or the same content as a dict. Collective over comm.
+    """Solve a case file, the same content as a dict, or a deck. Collective over comm.
 
-    Files are written only if `output` names a folder. `overrides` are like the command's --set,
-    `progress` is a stream for messages, and `restart` goes on from the checkpoint in `output`. Bad
-    input raises InputError on every rank; a run that does not converge says so in `converged`.
+    Files are written only if `output` names a folder, and with `frd` a .frd file too. `overrides`
+    are like the command's --set, `progress` is a stream for messages, and `restart` goes on from
+    the checkpoint in `output`. Bad input raises InputError on every rank; a run that does not
+    converge says so in `converged`.
     """
     comm = communicator(comm)
     with ending_all_ranks(comm):
@@ -88,7 +91,10 @@ def solve(
             raise agreed(InputError("restart: give the folder of the checkpoint as output."))
         checked = read_together(comm, case, overrides)
         folder = None if output is None else Path(output)
-        return run_case(comm, checked, folder, progress, CheckpointPolicy(restart))
+        if frd and output is None:
+            raise agreed(InputError("frd: give a folder for it as output."))
+        recorder = Recorder(checked) if frd else None
+        return run_case(comm, checked, folder, progress, CheckpointPolicy(restart), recorder)
 
 
 def read_together(comm: Comm, case: CaseSource, overrides: Sequence[str]) -> Case:
@@ -103,12 +109,18 @@ def read_together(comm: Comm, case: CaseSource, overrides: Sequence[str]) -> Cas
 
 
 def run_case(
-    comm: Comm, case: Case, output: Path | None, stream: TextIO | None, policy: CheckpointPolicy
+    comm: Comm,
+    case: Case,
+    output: Path | None,
+    stream: TextIO | None,
+    policy: CheckpointPolicy,
+    recorder: Recorder | None = None,
 ) -> Result:
-    """Collective."""
+    """Collective. With a recorder, the output also gets a .frd file."""
     with ExitStack() as stack:
         stack.enter_context(one_blas_thread())
         stack.enter_context(comm.in_use())
+        stack.enter_context(naming_cards(case.deck.origins if case.deck else {}))
         phases = Phases(comm)
         progress = Progress(stream if comm.rank == 0 else None, case.solver.rtol)
         stack.callback(progress.close)
@@ -124,7 +136,7 @@ def run_case(
             progress.warn(warning)
         phases.end("output")
 
-        model = assemble(comm, case, phases)
+        model = assemble(comm, case, phases, recorder)
         if checkpoints:
             checkpoints.attach(model, progress.warn)
         with factorised(model, phases) as feti:
@@ -140,6 +152,9 @@ def run_case(
                 if folder and is_series and fields and entries[-1]["converged"]:
                     folder.stage_load_step(solution_pieces(step, fields).divided, step.time)
                     phases.end("output")
+                if recorder and fields and entries[-1]["converged"]:
+                    recorder.add(step, fields)
+                    phases.end("output")
             summary = summarise(feti, step, entries, warnings)
         history = load_steps.history
         del feti, load_steps
@@ -151,6 +166,8 @@ def run_case(
             )
         if folder and for_file:
             folder.stage_solution(for_file)
+        if folder and recorder and summary["converged"]:
+            folder.stage_file(names.FRD, recorder.write_frd)
         phases.end("output")
         summary |= {"seconds": phases.seconds(), "peak_memory_mb": peak_memory_mb(comm)}
         previous = folder.publish(summary, history) if folder else None
@@ -179,15 +196,12 @@ def factorised(model: Model, phases: Phases) -> Iterator[TotalFeti]:
         model.domain.copies,
     )
     with closing(feti):
-        for time in case.extreme_times():
-            refuse_contradictions(comm, feti.B, model.loading_at(time))
-        if not any(obstacle.motion for obstacle in case.obstacles):  # or else each load step does
-            refuse_forced_overlaps(model, feti, case.extreme_times())
+        refuse_impossible_constraints(model, feti)
         phases.end("factorize")
         yield feti
 
 
-def assemble(comm: Comm, case: Case, phases: Phases) -> Model:
+def assemble(comm: Comm, case: Case, phases: Phases, recorder: Recorder | None = None) -> Model:
     """Collective."""
     if isinstance(case.mesh, Box):
         bricks = choose_bricks(comm, case, case.mesh)
@@ -196,15 +210,17 @@ def assemble(comm: Comm, case: Case, phases: Phases) -> Model:
         phases.end("mesh")
         model = build_model(Domain(comm, case, torn))
     else:
-        model = _from_mesh_file(comm, case, phases)
+        model = _from_mesh_file(comm, case, phases, recorder)
     phases.end("assemble")
     return model
 
 
-def _from_mesh_file(comm: Comm, case: Case, phases: Phases) -> Model:
+def _from_mesh_file(comm: Comm, case: Case, phases: Phases, recorder: Recorder | None) -> Model:
     from ddmprgp.model.mesh_file import distribute, read_on_first_rank
 
     loaded = read_on_first_rank(comm, case)
+    if recorder and loaded:
+        recorder.learn_labels(loaded)
     phases.end("mesh")
     domain = distribute(comm, case, loaded)
     del loaded

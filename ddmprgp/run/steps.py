@@ -1,18 +1,22 @@
 """The load steps of a run. They share the factorisations, and each starts from the one before."""
 
+import math
 from collections.abc import Iterator
 from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from ddmprgp.constraints.consistency import refuse_contradictions
 from ddmprgp.constraints.given import Loading
 from ddmprgp.feti.solver import Solution, TotalFeti
 from ddmprgp.model.bodies import Bodies
+from ddmprgp.model.building import for_phase
 from ddmprgp.model.model import Model
 from ddmprgp.output.progress import Progress
 from ddmprgp.parallel.comm import Vector
 from ddmprgp.qp.results import Reason, Record
+from ddmprgp.run.assumptions import Nonlinearity, of_laws
 from ddmprgp.run.caveats import caveats, cell_caveats
 from ddmprgp.run.checkpointing import Checkpointing
 from ddmprgp.run.contacts import ContactHistory, Outcome
@@ -54,6 +58,16 @@ class _Attempt:
     stays_turned: bool = False
 
 
+def refuse_impossible_constraints(model: Model, feti: TotalFeti) -> None:
+    """Collective. Of the model's phase. Raises InputError."""
+    case = model.domain.case
+    times = case.extreme_times(model.supports.stage)
+    for time in times:
+        refuse_contradictions(model.domain.comm, feti.B, model.loading_at(time))
+    if not any(obstacle.motion for obstacle in case.obstacles):  # or else each load step does
+        refuse_forced_overlaps(model, feti, times)
+
+
 def refuse_forced_overlaps(model: Model, feti: TotalFeti, times: list[float]) -> None:
     """Collective. Raises InputError where supports keep a contact from being met."""
     rows = feti.B.contact_rows
@@ -73,7 +87,7 @@ class LoadSteps:
         self._bodies = Bodies(model.domain)
         self._contacts = ContactHistory(model)
         self._stiffness = denting_stiffness(model, feti.schur.weights)
-        self._most_displacement = self._most_force = 0.0
+        self._most_displacement = self._most_force = self._most_change = 0.0
         # The multipliers of each load step that was begun, in this run or before a restart.
         self._multipliers: list[Vector] = []
         self._pin_free_motions()
@@ -96,15 +110,21 @@ class LoadSteps:
     def _pin_free_motions(self) -> None:
         model = self._model
         self._motions = FreeMotions(model, self._feti, self._bodies)
-        pins = self._motions.pins([model.applied_at(t) for t in model.domain.case.extreme_times()])
+        times = model.domain.case.extreme_times(model.supports.stage)
+        pins = self._motions.pins([model.applied_at(time) for time in times])
         if pins is not None:
             self._change_rows(replace(model, pins=pins))
 
     def _enter(self, time: float) -> None:
-        """Move the obstacles and lock the bolts, which changes what is free to move."""
-        model = self._model.for_step(time, self._contacts.displacement)
+        """Change supports and pairs, move obstacles and lock bolts. Other motions are then free."""
+        model, case, before = self._model, self._model.domain.case, self._contacts.displacement
+        stage = math.ceil(time) - 1
+        is_new_phase = stage not in case.phase_of(model.supports.stage)
+        model = (for_phase(model, stage, before) if is_new_phase else model).for_step(time, before)
         if model is not self._model:
             self._change_rows(replace(model, pins=model.pins[:0]))
+            if is_new_phase:
+                refuse_impossible_constraints(self._model, self._feti)
             self._pin_free_motions()
         if any(obstacle.motion for obstacle in model.domain.case.obstacles):
             refuse_forced_overlaps(self._model, self._feti, [time])
@@ -155,7 +175,25 @@ class LoadSteps:
         warnings |= {f"motions {index}": text for index, text in enumerate(attempt.warnings)}
         warnings |= caveats(model, outcomes, attempt.inspections, self._most_displacement)
         warnings |= cell_caveats(model, attempt.state.displacement)
-        return LoadStep(number, time, model, loading, solution, outcomes, verdict, cause, warnings)
+        step = LoadStep(number, time, model, loading, solution, outcomes, verdict, cause, warnings)
+        return self._with_assumptions_checked(step) if not verdict.failures else step
+
+    def _with_assumptions_checked(self, step: LoadStep) -> LoadStep:
+        """Those under which a deck that asks for more is solved as a linear one."""
+        model, solution, deck = step.model, step.solution, step.model.domain.case.deck
+        if deck is None:
+            return step
+        warnings, cause = of_laws(model, step.outcomes, self._most_displacement)
+        stage = deck.stages[math.ceil(step.time) - 1]
+        if stage.is_nonlinear and stage.share == 1 and step.time % 1 == 0 and not cause:
+            estimate = Nonlinearity(model, self._feti, self._motions, step.loading, solution)
+            change = estimate.change(step.time, self._most_displacement)
+            solution = replace(solution, steps=solution.steps + estimate.steps)
+            self._most_change = max(self._most_change, change)
+            warnings["NLGEOM"], cause = estimate.verdict(self._most_change)
+            warnings = {subject: text for subject, text in warnings.items() if text}
+        solution = replace(solution, reason=Reason.NONLINEAR) if cause else solution
+        return replace(step, solution=solution, cause=cause, warnings=step.warnings | warnings)
 
     def _with_enough_rows(self, number: int, time: float) -> _Attempt:
         attempt, has_rims, has_pins = self._solve(number, time), False, False

@@ -29,6 +29,7 @@ _MESSAGES = {
     " body no room.",
     Reason.FRICTION: "The slip bounds of friction did not settle in solver.friction_rounds. The"
     " load may be more than friction can hold. If it is not, take smaller load steps.",
+    Reason.NONLINEAR: "The linear answer is not what this deck asks for.",
     Reason.CHECK_FAILED: "The answer does not pass the check of its forces and gaps.",
 }
 _BROKE_DOWN = "The iteration broke down in rounding error. Check the model's magnitudes."
@@ -52,7 +53,7 @@ def summarise(
         "reason": solution.reason.value,
         "message": message,
         "warnings": [
-            *domain.remarks,
+            *dict.fromkeys(domain.remarks),
             *options.warnings(totals["expansion"] + totals["proportioning"] > 0),
             *warnings.values(),
             *_distant_pairs(model, last, entries),
@@ -110,7 +111,7 @@ def describe(step: LoadStep) -> dict[str, Any]:
         }
         summary["contacts"] = [_contact(model, outcome) for outcome in step.outcomes]
         summary["supports"] = supports(model, fields)
-        summary |= joints(model, fields)
+        summary |= joints(model, fields, step.time)
         summary["checks"] = {
             "equilibrium": fields.equilibrium,
             "interface_jump": fields.interface_jump,

@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import Any, TextIO
 
 from ddmprgp.case.schema import Case
+from ddmprgp.errors import InputError
 from ddmprgp.output.progress import Progress
-from ddmprgp.parallel.comm import Comm
+from ddmprgp.parallel.comm import Comm, agreed
 from ddmprgp.parallel.machine import one_blas_thread
 from ddmprgp.qp.results import Reason, Steps
 from ddmprgp.run.phases import Phases
@@ -37,6 +38,9 @@ def sweep(comm: Comm, case: Case, steplengths: Sequence[float], stream: TextIO) 
     """Collective. One factorisation and one norm estimate serve all steplengths."""
     progress, points = Progress(stream if comm.rank == 0 else None, case.solver.rtol), []
     phases = Phases(comm)
+    if case.deck and case.deck.phases[1:]:
+        cause = "its supports or pairs change between steps, but this study takes only one"
+        raise agreed(InputError(f"{case.source}: {cause}."))
     if len(case.times()) > 1:
         progress.warn("the study applies the last load in one step, and not the case's load steps")
     with one_blas_thread(), ExitStack() as stack:

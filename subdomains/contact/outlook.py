@@ -87,6 +87,7 @@ class Clearance(NamedTuple):
 
     gap: float
     is_facing: Mask  # of each face of the side that looks
+    up_to: float = np.inf  # a wider gap stays
 
 
 class PairOutlook:
@@ -119,9 +120,8 @@ class PairOutlook:
         shapes = own.facets.shapes(faces, xi), -other.facets.shapes(feet.faces, feet.xi)
         gaps = np.einsum("pa,pa->p", targets - points, normals)
         if self._clearance:
-            gaps[self._clearance.is_facing[faces] & self._is_partner[feet.faces]] = (
-                self._clearance.gap
-            )
+            gap, is_facing, up_to = self._clearance
+            gaps[is_facing[faces] & self._is_partner[feet.faces] & (gaps <= up_to)] = gap
         return Sight(
             faces=faces,
             xi=xi,

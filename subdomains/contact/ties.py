@@ -28,6 +28,7 @@ class TieRows(NamedTuple):
     names: Ints  # (row): of its patch
     axes: Ints  # (row): along which it acts
     points: Floats  # (row, axis)
+    areas: Floats  # (row, 2): of its patch, as far as that faces along the row's axis and across
     rows: sp.csr_array  # (row, unknown): the slave's displacement less the master's
 
 
@@ -59,7 +60,7 @@ class Overlap:
             self._sight.only(is_tied),
         )
         places, width = slave.facets.points, slave.facets.width
-        couplings: dict[bytes, tuple[Ints, Floats, sp.csr_array]] = {}
+        couplings: dict[bytes, tuple[Ints, Floats, Floats, sp.csr_array]] = {}
         parts = []
         for axis, is_held in enumerate(held.T):
             if is_held.tobytes() not in couplings:
@@ -68,6 +69,7 @@ class Overlap:
                 kept = np.flatnonzero(
                     self._is_kept[names // MOST_FANS] & (row_sums(means, means.data) > 0)
                 )
+                areas = means[kept] @ sight.normals**2
                 means = sp.csr_array(
                     sp.diags_array(1 / row_sums(means, means.data)[kept]) @ means[kept]
                 )
@@ -75,14 +77,15 @@ class Overlap:
                     nodal_weights(means, sight.nodes[:, side], sight.weights[:, side], len(places))
                     for side in (slice(width), slice(width, None))
                 )
-                couplings[is_held.tobytes()] = names[kept], own @ places, sp.csr_array(own - other)
-            names, centres, coupling = couplings[is_held.tobytes()]
-            parts.append(
-                (names, np.full(len(names), axis), centres, _along(coupling, places, axis))
-            )
-        names, axes, centres, rows = zip(*parts, strict=True)
-        stacked = sp.csr_array(sp.vstack(rows, "csr"))
-        return TieRows(np.concatenate(names), np.concatenate(axes), np.vstack(centres), stacked)
+                coupling = sp.csr_array(own - other)
+                couplings[is_held.tobytes()] = names[kept], own @ places, areas, coupling
+            names, centres, areas, coupling = couplings[is_held.tobytes()]
+            areas = np.column_stack([areas[:, axis], areas.sum(1) - areas[:, axis]])
+            rows = _along(coupling, places, axis)
+            parts.append(TieRows(names, np.full(len(names), axis), centres, areas, rows))
+        *arrays, matrices = zip(*parts, strict=True)
+        names, axes, centres, areas = map(np.concatenate, arrays)
+        return TieRows(names, axes, centres, areas, sp.csr_array(sp.vstack(matrices, "csr")))
 
 
 def _along(coupling: sp.csr_array, places: Floats, axis: int) -> sp.csr_array:

@@ -30,6 +30,7 @@ class Material(ABC):
     expansion: tuple[float, ...] | None = None  # the strain of a degree, in its own axes
     density: float | None = None
     formulation: Formulation | None = None  # of its bricks, in place of their own
+    depth: float = 1  # of its plane cells, over the model's thickness
 
     @property
     @abstractmethod

@@ -37,12 +37,13 @@ def stiffness(
             coordinates = mesh.points[block.nodes[rows]]
             if not is_plain(block.element, material, physics):
                 entries = _by_strains(block.element, coordinates, material, physics)
-                np.add.at(blocks, pairs[rows], thickness * entries)
+                np.add.at(blocks, pairs[rows], thickness * material.depth * entries)
                 continue
             # C is constant, so it is applied once, after the summation over the material's cells.
             products = _gradient_products(block.element.rule, coordinates)
             summed = _sum_into(pairs[rows].ravel(), products, len(columns))
-            C = thickness * material.tensor(physics)[:components, :axes, :components, :axes]
+            C = material.tensor(physics)[:components, :axes, :components, :axes]
+            C = thickness * material.depth * C
             jl_to_ik = np.einsum("ijkl->jlik", C).reshape(axes**2, components**2)
             blocks += (summed.T @ jl_to_ik).reshape(blocks.shape)
     unknowns = len(mesh.points) * components

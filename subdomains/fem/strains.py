@@ -5,13 +5,14 @@ formulations of bricks, axisymmetry, turning material axes and thermal strain.
 """
 
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 
 import numpy as np
 
 from subdomains.arrays import Floats, Ints
 from subdomains.fem.elements import Element, Formulation, Rule
 from subdomains.fem.geometry import shape_gradients, tangents
-from subdomains.fem.materials import COMPONENT, Material, by_material
+from subdomains.fem.materials import COLUMNS, COMPONENT, ROWS, SHEARS_DOUBLED, Material, by_material
 from subdomains.fem.physics import Physics
 from subdomains.mesh.mesh import Mesh
 
@@ -100,7 +101,56 @@ class StrainedCells:
 
     def thermal_forces(self, temperatures: Floats) -> Floats:
         """(cell, unknown, case), from temperatures (cell, node, case)."""
-        return self._work(self.B, self._C @ self._thermal_strain(temperatures))
+        stresses = self._C @ self._thermal_strain(temperatures)
+        return self._material.depth * self._work(self.B, stresses)
+
+    def geometric_forces(
+        self, first: Floats, second: Floats | None, temperatures: Floats | None
+    ) -> Floats:
+        """(cell, unknown, case): what finite strain adds to the internal forces.
+
+        That is of second order in the linear displacement, first. With second, which is the
+        displacement that those forces cause, it has the third order too.
+        """
+        H, thermal = self.displacement_gradients(first), np.zeros(1)
+        if temperatures is not None:
+            thermal = self._thermal_strain(temperatures)
+        squares = _tensor_product(H, H) / 2
+        pushes = H @ self._stress_tensors(first, -thermal)
+        if second is not None:
+            more = self.displacement_gradients(second)
+            pushes += more @ self._stress_tensors(first, -thermal)
+            pushes += H @ self._stress_tensors(second, squares)
+            squares = squares + _tensor_product(H, more)
+        weighted = pushes * self.volumes[..., None, None, None]
+        turned = np.einsum("cpkij,cpiju->cuk", weighted, self._gradient_matrix, optimize=True)
+        return self._material.depth * (self._work(self.B, self._C @ squares) + turned)
+
+    def displacement_gradients(self, displacements: Floats) -> Floats:
+        """(cell, point, case, component, axis), in space."""
+        matrix = self._gradient_matrix
+        return np.einsum("cpiju,cuk->cpkij", matrix, displacements, optimize=True)
+
+    @cached_property
+    def _gradient_matrix(self) -> Floats:
+        """(cell, point, component, axis, unknown)."""
+        gradients, _ = shape_gradients(self.rule, self._coordinates)
+        if self._formulation is Formulation.REDUCED and not self.element.is_quadratic:
+            gradients = np.broadcast_to(self._mean(gradients)[:, None], gradients.shape)
+        axes, nodes = gradients.shape[2:]
+        matrix = np.zeros((*self.volumes.shape, 3, 3, nodes, axes))
+        for i in range(axes):
+            matrix[:, :, i, :axes, :, i] = gradients
+        if self._is_revolved:
+            matrix[:, :, _HOOP, _HOOP, :, 0] = self.rule.values / self.points[..., :1]
+        return matrix.reshape(*self.volumes.shape, 3, 3, -1)
+
+    def _stress_tensors(self, displacements: Floats, strains: Floats) -> Floats:
+        """(cell, point, case, 3, 3), with these further strains."""
+        strains = self.B @ displacements[:, None] + strains
+        if self._modes is not None:
+            strains -= self._taken_by_modes(strains)
+        return (self._C @ strains).swapaxes(2, 3)[..., COMPONENT]
 
     def stresses(self, displacements: Floats, temperatures: Floats | None) -> tuple[Floats, Floats]:
         """The mean, (cell, 6, case), and a linear fit at the nodes, (cell, node, 6, case)."""
@@ -192,6 +242,13 @@ class StrainedCells:
         sizes = np.sum(gradients**2, (1, 2)) * self.volumes.sum(1)
         products = sizes[:, None, None] * gammas.swapaxes(1, 2) @ gammas
         return np.kron(products, np.eye(axes))
+
+
+def _tensor_product(one: Floats, other: Floats) -> Floats:
+    """The symmetric part of oneᵀ · other as a strain, (cell, point, 6, case)."""
+    product = one.swapaxes(3, 4) @ other
+    both = product[..., ROWS, COLUMNS] + product[..., COLUMNS, ROWS]
+    return (both * SHEARS_DOUBLED / 2).swapaxes(2, 3)
 
 
 def _symmetric(gradients: Floats) -> Floats:

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from ddmprgp.case.schema import Vector
+from ddmprgp.case.schema import Vector, factor_at
 from ddmprgp.constraints.given import Equalities
+from ddmprgp.model.course import Course
 from ddmprgp.model.domain import Domain
 from subdomains.arrays import Floats, Ints, joined, offsets_of
 from subdomains.contact.smooth import MOST_FANS
@@ -28,6 +29,10 @@ class Equations:
     facts: dict[str, Any] = field(default_factory=dict)
     directions: Floats | None = None  # (row, axis)
     points: Floats | None = None
+    course: Course | None = None  # in place of the values and their factors
+
+    def values_at(self, time: float) -> Floats:
+        return self.course.at(time) if self.course else self.values * factor_at(self.factors, time)
 
 
 def rows_of(domain: Domain, count: int, rows: Ints, unknowns: Ints, values: Floats) -> sp.csr_array:

@@ -16,6 +16,7 @@ def reference_subdomains(
     references, comm, axes = domain.references, domain.comm, domain.case.physics.components
     if not references.places:
         return []
+    case = domain.case
     diagonals = joined(
         (own.stiffness.diagonal().reshape(-1, axes).mean(1) for own in elastic), float
     )
@@ -31,6 +32,8 @@ def reference_subdomains(
         unknowns, np.column_stack([shares, 0 * shares + 1]), len(references.places) * axes
     )
     weights, uses = comm.sum(totals).reshape(-1, axes, 2).transpose(2, 0, 1)
+    for index, reference in enumerate(reversed(case.deck.references if case.deck else ()), 1):
+        uses[-index] = reference.is_used
     typical, first = float(comm.max(diagonals.max(initial=0))), len(elastic)
     result = []
     for index in range(references.own_count):

@@ -37,6 +37,7 @@ def _tie(
     held = supported_nodes(domain, supports, meeting).held
     rows, names = sp.csr_array((0, domain.unknowns)), np.empty(0, np.int64)
     directions = points = np.empty((0, axes))
+    areas = np.empty((0, 2))
     with comm.together():
         if meeting and overlap and is_tied.any():
             own = overlap.rows(is_tied, held, case.girth)
@@ -44,6 +45,7 @@ def _tie(
             entries = own.rows.data, meeting.numbers[nodes] * axes + components, own.rows.indptr
             rows = sp.csr_array(entries, (len(own.names), domain.unknowns))
             names, points = renamed(own.names, meeting.numbers) * axes + own.axes, own.points
+            areas = own.areas
             # The summary's force is that on the first side.
             directions = np.eye(axes)[own.axes] * (1 - 2 * domain.surfaces.slaves[tie.place])
     return Equations(
@@ -51,6 +53,7 @@ def _tie(
         rows,
         names,
         np.zeros(len(names)),
+        compliances=1 / (areas @ tie.stiffness) if tie.stiffness else None,
         entry=tie,
         facts=facts,
         directions=directions,

@@ -136,9 +136,16 @@ def obstacle_meeting(side: SpreadSurface, shape: Shape) -> Meeting | None:
 
 
 def pair_meeting(
-    slave: SpreadSurface, master: SpreadSurface, outer: SpreadFaces, clearance: float | None
+    slave: SpreadSurface,
+    master: SpreadSurface,
+    outer: SpreadFaces,
+    clearance: float | None,
+    up_to: float,
 ) -> Meeting | None:
-    """None on a rank whose faces have none opposite. outer is the whole mesh's surface."""
+    """None on a rank whose faces have none opposite. outer is the whole mesh's surface.
+
+    The clearance replaces the gaps up to that size.
+    """
     comm, sides = slave.comm, (slave, master)
     looking, *windows = _windows(slave, master)
     numbers, points = nodes_of(*windows)
@@ -161,7 +168,7 @@ def pair_meeting(
     leads = slave_leads(slave.fit, master.fit, comm.max(touches))
     if not (comm.any(len(own.slaves) > 0) and smooth):
         return None
-    given = [None if clearance is None else Clearance(clearance, own) for own in is_facing]
+    given = [None if clearance is None else Clearance(clearance, own, up_to) for own in is_facing]
     outlooks = (
         PairOutlook(smooth[0], smooth[1], leads, is_facing[1], given[0]),
         PairOutlook(smooth[1], smooth[0], ~leads.T, is_facing[0], given[1]),

@@ -81,6 +81,16 @@ class FreeMotions:
         """forces are on the copies. None if they do no work on the pinned motions."""
         return self._work.unbalanced(forces) if self._work else None
 
+    def balanced(self, model: Model, forces: Floats) -> Floats:
+        """These forces on the copies, less the part that works on the pinned motions."""
+        if self._space is None or self._pinned.shape[1] == 0:
+            return forces
+        fields, comm = np.array(self._space.fields(self._pinned)), self._space.comm
+        once = fields * model.domain.copies.owned[:, None]
+        gram = comm.sum(np.einsum("mna,kna->mk", once, fields))
+        work = comm.sum(np.einsum("mna,na->m", fields, forces))
+        return forces - np.tensordot(np.linalg.solve(gram, work), once, 1)
+
     def pins_against_rolling(self, model: Model, fields: Fields, forces: Floats) -> Ints | None:
         """The pins, and more that stop round bodies turning in place. None if none can turn.
 

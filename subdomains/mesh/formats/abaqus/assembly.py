@@ -25,18 +25,29 @@ _COST_OF_A_NAME = 20
 _COST_OF_A_CARD = 200
 
 
-def assemble(outline: Outline) -> RawMesh:
+def assembled(outline: Outline) -> tuple[Scope, list[Section], list[str]]:
+    """The whole model, its instances, and notes."""
     budget, notes = Budget(), list(outline.notes)
     instances = _instances(outline, budget, notes)
     model = _side_by_side(instances)
     _read(model, outline.cards, budget, notes)
     _add_short_names(model, instances)
-    unread = _unread(outline, [section for section, _ in instances])
+    return model, [section for section, _ in instances], notes
+
+
+def assemble(outline: Outline) -> RawMesh:
+    """The mesh alone."""
+    model, instances, notes = assembled(outline)
+    unread = _unread(outline, instances)
     ties = {id(card): read_ties(model, card) for card in outline.unread if card.keyword == "TIE"}
     unread = [card for card in unread if not ties.get(id(card))]
     notes += [*mechanics_notes(model), *unread_notes(unread)]
-    raw = _raw(model, tuple(dict.fromkeys(notes)), constraint_refusal(unread))
-    return replace(raw, ties=tuple(tie for own in ties.values() for tie in own))
+    return replace(
+        raw_mesh(model),
+        notes=tuple(dict.fromkeys(notes)),
+        refusal=constraint_refusal(unread),
+        ties=tuple(tie for own in ties.values() for tie in own),
+    )
 
 
 def _unread(outline: Outline, instances: list[Section]) -> list[Card]:
@@ -144,7 +155,7 @@ def _add_short_names(model: Scope, instances: list[tuple[Section, Scope]]) -> No
                 model.add(table, scope.spellings[key], joined(parts))
 
 
-def _raw(model: Scope, notes: tuple[str, ...], refusal: str | None) -> RawMesh:
+def raw_mesh(model: Scope) -> RawMesh:
     def named(wanted: Table) -> dict[str, Ints]:
         return {
             model.spellings[key]: np.unique(joined(parts))
@@ -170,8 +181,6 @@ def _raw(model: Scope, notes: tuple[str, ...], refusal: str | None) -> RawMesh:
         },
         surface_cells=named("surface element"),
         surface_nodes={name: rows for name, rows in node_surfaces.items() if name in node_sets},
-        notes=notes,
-        refusal=refusal,
         plane_physics=plane_physics(model),
         has_deck_names=True,
     )

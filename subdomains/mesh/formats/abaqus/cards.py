@@ -14,7 +14,7 @@ PARAMETERS = {
     "INCLUDE": ("INPUT",),
     "NODE": ("NSET", "SYSTEM", "INPUT"),
     "ELEMENT": ("TYPE", "ELSET", "INPUT"),
-    "NSET": ("NSET", "ELSET", "GENERATE", "INSTANCE", "INTERNAL", "UNSORTED", "INPUT"),
+    "NSET": ("NSET", "ELSET", "GENERATE", "INSTANCE", "INTERNAL", "UNSORTED", "INPUT", "FREQUENCY"),
     "ELSET": ("ELSET", "GENERATE", "INSTANCE", "INTERNAL", "UNSORTED", "INPUT"),
     "INSTANCE": ("NAME", "PART"),
 }
@@ -47,6 +47,7 @@ class Card:
     keyword: str  # such as "SOLIDSECTION"
     parameters: dict[str, str]
     data: list[Data] = field(default_factory=list)
+    instance: str = ""  # whose names and numbers it uses, if it stands in a part
 
     def required(self, parameter: str) -> str:
         value = self.parameters.get(parameter)

@@ -72,8 +72,8 @@ def constraint_refusal(cards: list[Card]) -> str | None:
     cause = f"{_title(first)} joins or constrains nodes, which is not read from a mesh"
     cause += f"; so {'do' if others[1:] else 'does'} {also}." if others else "."
     mend = (
-        "Give the case file ties, couplings, equations, springs, bolts or supports to the same"
-        " effect. Then delete every such card."
+        "Solve the deck itself, with no case file. Or give the case file joints to the same effect,"
+        " and delete every such card."
     )
     return str(first.place.error(f"{cause} {mend}"))
 

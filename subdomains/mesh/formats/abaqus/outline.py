@@ -32,6 +32,9 @@ class Outline:
     instances: dict[str, Section] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
 
+    def part_of(self, instance: Section) -> Section:
+        return self.parts[deck_key(instance.head.required("PART"))]
+
 
 def outline_of(cards: list[Card]) -> Outline:
     outline = Outline()

@@ -1,0 +1,1 @@
+"""A whole CalculiX or Abaqus deck as a case. `translation.py` is the way in."""

@@ -1,0 +1,215 @@
+"""*CONTACT PAIR, with its interaction and what the steps change of it."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from ddmprgp.case.decks.clock import Clock
+from ddmprgp.case.decks.entries import Entries
+from ddmprgp.case.decks.sections import Sections
+from ddmprgp.case.decks.source import (
+    Line,
+    Source,
+    choice,
+    first_line,
+    lines_of,
+    origin,
+    parameter,
+)
+from ddmprgp.case.decks.tables import Softness
+from ddmprgp.case.decks.ties import face_group, partners_on
+from subdomains.arrays import Ints, Mask
+from subdomains.mesh.formats.abaqus.cards import Card, quoted
+from subdomains.mesh.formats.abaqus.scope import SIDES
+from subdomains.mesh.names import deck_key
+
+_HEADS = "SURFACEINTERACTION", "CHANGEFRICTION", "CHANGESURFACEBEHAVIOR"
+_ANY_GAP = 1e99
+
+
+class Law(NamedTuple):
+    slope: float | None = None
+    is_tied: bool = False
+    friction: float = 0
+    softness: Softness = Softness()
+
+
+@dataclass
+class _Pair:
+    line: Line
+    interaction: str
+    clearance: float | None = None
+    laws: list[Law | None] = field(default_factory=list)  # of each step; None while it is removed
+
+
+def add_contacts(source: Source, clock: Clock, sections: Sections, entries: Entries) -> list[Mask]:
+    """It gives the stages in which each entry acts."""
+    pairs, acts = _pairs(source), []
+    for pair in pairs.values():
+        line, card = pair.line, pair.line.card
+        slave, faces = _slave(source, line)
+        between = [slave, face_group(source, line, 1)]
+        depth = float(sections.depths[faces // SIDES].mean())
+        if not np.isclose(depth, 1):
+            cause = (
+                f"multiply its pressures by {1 / depth:.4g}, since its slave's thickness differs"
+            )
+            source.notes.append(f"{origin(card)}: {cause} from the first section's")
+        adjust = _adjust(source, line)
+        for law in filter(None, dict.fromkeys(pair.laws)):
+            stages = np.array([own == law for own in pair.laws])[clock.steps]
+            slope, stick = law.slope and law.slope * depth, law.softness.stick_slope
+            if law.is_tied or "TIED" in card.parameters:
+                if not stages.all():
+                    source.lacks.add(card.place, "tied contact that changes between steps")
+                slopes = (
+                    (slope, stick * depth if stick else slope) if law.is_tied and slope else None
+                )
+                keys = {"between": between, "within": _ANY_GAP if law.is_tied else adjust}
+                entries.add("tie", card, keys, stiffness=slopes)
+                continue
+            friction = {"coulomb": law.friction} if law.friction else None
+            entries.add(
+                "contact",
+                card,
+                {
+                    "between": between,
+                    "friction": friction,
+                    "stiffness": slope,
+                    "clearance": pair.clearance,
+                },
+                acts=tuple(stages.tolist()),
+                adjust=adjust,
+                softness=law.softness,
+            )
+            acts.append(stages)
+    return acts
+
+
+def _pairs(source: Source) -> dict[frozenset[str], _Pair]:
+    """A pair that is given in both orders counts once, since our contact has no preferred side."""
+    pairs: dict[frozenset[str], _Pair] = {}
+    for card in source.cards("CONTACTPAIR"):
+        for line in lines_of(card):
+            pair = _Pair(line, deck_key(card.required("INTERACTION")))
+            if len(_key(source, line)) == 1 or len(line.words) == 1:
+                source.lacks.add(line.place, "contact of a surface with itself")
+            elif pairs.setdefault(_key(source, line), pair).interaction != pair.interaction:
+                source.lacks.add(line.place, "one pair of surfaces with two interactions")
+
+    def named(line: Line) -> _Pair:
+        if _key(source, line) not in pairs:
+            raise line.place.error("no *CONTACT PAIR has these two surfaces.")
+        return pairs[_key(source, line)]
+
+    for card in source.cards("CLEARANCE"):
+        keys = ("SECONDARY", "MAIN") if "MAIN" in card.parameters else ("SLAVE", "MASTER")
+        line = Line(card, card.place, [card.required(key) for key in keys])
+        named(line).clearance = parameter(card, "VALUE").real(0)
+    laws, changes = _laws(source)
+    removed: set[int] = set()
+    for step in source.steps:
+        for card in step.cards:
+            for option in changes.get(id(card), ()):
+                laws[_interaction(card, laws)] = _with(
+                    source, laws[_interaction(card, laws)], option
+                )
+            for line in lines_of(card) if card.keyword == "MODELCHANGE" else ():
+                if "TYPE" not in card.parameters:
+                    source.lacks.add(card.place, "*MODEL CHANGE of elements")
+                else:
+                    (removed.discard if "ADD" in card.parameters else removed.add)(id(named(line)))
+        for pair in pairs.values():
+            law = laws[_interaction(pair.line.card, laws)]
+            pair.laws.append(None if id(pair) in removed else law)
+    return pairs
+
+
+def _key(source: Source, line: Line) -> frozenset[str]:
+    return frozenset(source.surface(line, side)[0] for side in range(len(line.words[:2])))
+
+
+def _interaction(card: Card, laws: dict[str, Law]) -> str:
+    name = card.required("INTERACTION")
+    if deck_key(name) not in laws:
+        raise card.place.error(f"there is no *SURFACE INTERACTION {quoted(name)}.")
+    return deck_key(name)
+
+
+def _laws(source: Source) -> tuple[dict[str, Law], dict[int, list[Card]]]:
+    """By name, and the options under each card that changes one."""
+    laws, changes, head = dict[str, Law](), dict[int, list[Card]](), None
+    for card in source.cards(*_HEADS, "SURFACEBEHAVIOR", "FRICTION"):
+        if card.keyword in _HEADS:
+            head = card
+        if head is None:
+            raise card.place.error(f"{card.title} has no *SURFACE INTERACTION above it.")
+        if head.keyword == "SURFACEINTERACTION":
+            name = deck_key(head.required("NAME"))
+            laws[name] = Law() if card is head else _with(source, laws[name], card)
+        elif card is not head:
+            changes.setdefault(id(head), []).append(card)
+    return laws, changes
+
+
+def _with(source: Source, law: Law, card: Card) -> Law:
+    if card.keyword == "FRICTION":
+        lines = list(lines_of(card))
+        if lines[1:]:
+            source.lacks.add(card.place, "*FRICTION with a table of coefficients")
+        friction, slope = lines[0].reals(0, 2).tolist() if lines else (0, 0)
+        if friction < 0:
+            raise card.place.error("the coefficient of friction cannot be negative.")
+        stick = slope if slope > 0 and not source.instances else None  # in Abaqus it is a rate
+        return law._replace(friction=friction, softness=law.softness._replace(stick_slope=stick))
+    kind = choice(card, "PRESSURE-OVERCLOSURE", "HARD")
+    law = law._replace(slope=None, is_tied=False, softness=law.softness._replace(exponential=None))
+    if kind.startswith("HARD"):
+        return law
+    line = first_line(card, "its constants")
+    if kind.startswith("TABULAR"):
+        pressures, overlaps = np.array([line.reals(0, 2) for line in lines_of(card)]).T
+        slope = float(pressures[-1] / overlaps[-1]) if overlaps[-1] > 0 else 0
+        if slope <= 0 or not np.allclose(pressures, slope * overlaps.clip(0), 1e-3, 0):
+            source.lacks.add(card.place, "a TABULAR *SURFACE BEHAVIOR that is not linear")
+        return law._replace(slope=slope)
+    is_exponential = kind.startswith("EXPONENTIAL")
+    if line.reals(0, 1 + is_exponential).min() <= 0:
+        raise line.place.error(f"the constants of {kind} contact must be greater than 0.")
+    if is_exponential:
+        return law._replace(
+            softness=law.softness._replace(exponential=(line.real(0), line.real(1)))
+        )
+    return law._replace(slope=line.real(0), is_tied=kind.startswith("TIED"))
+
+
+def _slave(source: Source, line: Line) -> tuple[str, Ints]:
+    """Its name and faces. Nodes that make up no face bring the outer faces around them."""
+    name, nodes, has_faces = source.surface(line)
+    if has_faces:
+        return name, nodes
+    corners = source.corners(source.outer)
+    chosen = np.isin(corners, nodes).all(1)
+    stray = np.setdiff1d(np.intersect1d(nodes, corners), corners[chosen])
+    if len(stray):
+        cause = f"{len(stray):,} node(s) of {quoted(name)} make up no face"
+        source.notes.append(f"{origin(line.card)}: {cause}, so the faces around them touch too")
+    faces: Ints = source.outer[chosen | np.isin(corners, stray).any(1)]
+    if not len(faces):
+        raise line.place.error(f"no node of {quoted(name)} is a corner of an outer face.")
+    return source.group("surface face", name, faces), faces
+
+
+def _adjust(source: Source, line: Line) -> float | None:
+    """The gap up to which it closes. Nodes that it names are moved onto the master here."""
+    if "ADJUST" not in line.card.parameters:
+        return None
+    given = parameter(line.card, "ADJUST")
+    found = source.find("node", given)
+    if found is None:
+        return max(given.real(0), 0)
+    nodes, points = np.intersect1d(found[1], source.surface_nodes(line)), source.scope.points
+    if len(nodes):
+        points[nodes] = partners_on(source, source.faces(line, 1), points[nodes]).feet
+    return None
