@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ddmprgp.case.decks.tables import Deck, Softness
+from ddmprgp.case.decks.tables import Deck
 from ddmprgp.case.python_values import OnFirstRank, PositionFunction
 from ddmprgp.feti.options import FetiOptions
 from subdomains.arrays import Floats
@@ -177,7 +177,8 @@ class Pair:
     # Of a deck.
     acts: tuple[bool, ...] | None = None  # in each stage
     adjust: float | None = None  # gaps up to this count as closed, and so do all overlaps
-    softness: Softness | None = None
+    stick_slope: float | None = None  # the shear for a unit of elastic slip; None sticks rigidly
+    exponential: tuple[float, float] | None = None  # c₀ and p₀ of a law that is solved as hard
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ import os
 import sys
 import time
 import traceback
+import warnings
 from collections.abc import Callable, Sequence
 from typing import Any, NoReturn, TextIO
 
@@ -86,6 +87,8 @@ def set_up_process() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
+    # Where a system's matplotlib lies beside pip's. No picture of ours has 3D axes.
+    warnings.filterwarnings("ignore", "Unable to import Axes3D")
     if not any(name.endswith("_NUM_THREADS") for name in os.environ):
         # Set before NumPy loads, this also spares starting a pool of idle threads.
         os.environ["OMP_NUM_THREADS"] = "1"

@@ -33,14 +33,18 @@ class FrictionRows:
         self._names = contact_names[given.of[self.kept]]
         whole, self.rows = copy_map.on_copies(given.rows[unknowns_of(self.kept, count).ravel()])
         squares = row_sums(whole, whole.data**2).reshape(-1, count).max(1, initial=0)
+        soft = 0 * squares if given.compliances is None else given.compliances[self.kept]
+        squares += soft
         # A row that may not slip at all is empty, and any scale will do.
         self.scale = np.where(squares > 0, squares, squares.max(initial=0) or 1) ** -0.5
         self.rows.data *= self.scale.repeat(count).repeat(np.diff(self.rows.indptr))
+        self.compliances = (soft * self.scale**2).repeat(count)
 
         # Supports can leave a direction no motion, or none but what the normal row decides.
         normals, each = normal_rows[self.normal_of], [self.rows[k::count] for k in range(count)]
         self._leaning = np.stack([_dots(rows, normals) for rows in each], 1)
         gram = self.gram = np.stack([np.stack([_dots(a, b) for b in each], 1) for a in each], 1)
+        gram += self.compliances.reshape(-1, count, 1) * np.eye(count)
         values, vectors = np.linalg.eigh(gram - self._leaning[:, None] * self._leaning[..., None])
         self.held = vectors * (values < _DEPENDENT)[:, None] @ vectors.swapaxes(1, 2)
 

@@ -39,6 +39,7 @@ class Friction:
     coulomb: Floats
     tresca: Floats  # a force
     across_gaps: Mask  # whether the Tresca force acts where the contact is open, too
+    compliances: Floats | None = None  # how far a unit of force shifts it while it sticks
 
 
 @dataclass(frozen=True)

@@ -93,9 +93,9 @@ class ConstraintMatrix:
         self.matrix.close()
 
     def _compliances(self, comm: Comm) -> Floats | None:
-        blocks = [block for block in (self.equality_rows, self.contact_rows) if block]
-        own = joined((block.compliances for block in blocks), float)
-        return np.pad(own, (0, self.size - self.friction.start)) if comm.any(own.any()) else None
+        blocks = self.equality_rows, self.contact_rows, self.friction_rows
+        own = joined((block.compliances for block in blocks if block), float)
+        return own if comm.any(own.any()) else None
 
     def _span_of(self, feasible_set: FeasibleSet) -> slice:
         sizes = [(block.feasible_set.value, block.rows.shape[0]) for block in self.blocks]

@@ -70,6 +70,7 @@ class Contact:
     shape: Shape | None = None  # of an obstacle
     motion: Motion | None = None  # that has brought the obstacle to where its shape is
     stiffness: float | None = None  # pressure per overlap; None is exact contact
+    stick_slope: float | None = None  # shear per elastic slip; None sticks rigidly
     patches: int = 0  # how many of this rank's first rows are mortar rows
     blends: Blends | None = None  # None on all ranks or on none
     held_edges: int = 0  # how many of this rank's first point rows lie on the edge of a support
@@ -91,6 +92,12 @@ class Contact:
         return (
             1 / (self.stiffness * self.rows.areas) if self.stiffness else np.zeros(len(self.rows))
         )
+
+    @property
+    def stick_compliances(self) -> Floats:
+        """Of each row: its elastic slip under a unit of force."""
+        slopes = (self.stick_slope or 0) * self.rows.areas
+        return 1 / np.where(slopes > 0, slopes, np.inf)
 
     def travel(self, before: Motion | None, points: Floats) -> Floats:
         """How far its obstacle has slid past these points since it had that motion."""

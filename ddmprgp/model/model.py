@@ -190,4 +190,5 @@ def _friction(contacts: list[Contact], unknowns: int) -> Friction | None:
         coulomb=joined((np.full(len(rows), law.coulomb) for _, law, rows in rough), float),
         tresca=joined((law.tresca * np.maximum(c.rows.areas, 0) for c, law, _ in rough), float),
         across_gaps=joined((np.full(len(rows), law.across_gaps) for _, law, rows in rough), bool),
+        compliances=joined((contact.stick_compliances for contact, *_ in rough), float),
     )

@@ -68,7 +68,8 @@ def _pair_contact(domain: Domain, pair: Pair, found: Integrated, acts: bool) -> 
         domain.remarks.append(f'{pair.place}: "{names[0]}" and "{names[1]}" {cause}.')
     if pair.clearance is not None:
         _remark_on_uneven_gaps(domain, pair, contact)
-    return _with_held_edges(domain, replace(contact, side=1 - 2 * slave))
+    contact = replace(contact, side=1 - 2 * slave, stick_slope=pair.stick_slope)
+    return _with_held_edges(domain, contact)
 
 
 def _remark_on_uneven_gaps(domain: Domain, pair: Pair, contact: Contact) -> None:

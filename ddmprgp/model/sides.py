@@ -41,7 +41,7 @@ def choose_slaves(
             continue
         if not entry.sides[0].body:
             _refuse_bonded(case, entry, [_group(mesh, side.on) for side in entry.sides], topology)
-            _refuse_repeated(case, mesh, entry, [e for e in named if type(e) is type(entry)])
+            _refuse_repeated(case, mesh, entry, [e for e in named if _act_together(e, entry)])
             named.append(entry)
         numbers, blocks = compacted([mesh.face_blocks(side) for side in own])
         surfaces = [Surface(mesh.points[numbers], side) for side in blocks]
@@ -82,6 +82,13 @@ def _refuse_bonded(case: Case, pair: Pair | Tie, groups: list[Group], topology: 
     if is_bonded:
         cause = "the cells on both sides share their nodes, so the parts are bonded"
         raise refusal(case.source, f"{pair.place}: {cause}. Mesh each with nodes of its own.")
+
+
+def _act_together(one: Pair | Tie, other: Pair | Tie) -> bool:
+    """Whether they are of one kind, and share a stage."""
+    if isinstance(one, Pair) and isinstance(other, Pair) and one.acts and other.acts:
+        return any(map(min, one.acts, other.acts))
+    return type(one) is type(other)
 
 
 def _refuse_repeated(

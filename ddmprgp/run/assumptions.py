@@ -103,25 +103,17 @@ class Nonlinearity:
         return settled.fields.displacement
 
 
-def of_laws(model: Model, outcomes: list[Outcome], largest: float) -> tuple[dict[str, str], str]:
-    """Warnings by subject, and why the run fails, where a contact law's softness would show."""
-    case, comm, warnings, cause = model.domain.case, model.domain.comm, {}, ""
+def too_soft(model: Model, outcomes: list[Outcome], largest: float) -> str:
+    """Why the run fails, if an exponential contact law would differ visibly from hard contact."""
+    case = model.domain.case
     for pair, outcome in zip(case.pairs, outcomes[len(case.obstacles) :], strict=True):
-        slope, exponential = pair.softness or (None, None)
-        shears = np.linalg.norm(outcome.tractions, axis=1)
-        shear, pressure = comm.max([shears.max(initial=0), outcome.pressures.max(initial=0)])
-        if slope and shear / slope > _SOFT * largest:
-            warnings[f"{pair.place} stick"] = (
-                f"{pair.place}: here a surface that sticks does not move. With the deck's stick"
-                f" slope it would creep by up to {shear / slope:.2g}, where the largest"
-                f" displacement is {largest:.2g}."
-            )
-        if exponential and pressure:
-            reach, at_touch = exponential
+        pressure = pair.exponential and model.domain.comm.max(outcome.pressures.max(initial=0))
+        if pair.exponential and pressure:
+            reach, at_touch = pair.exponential
             shift = reach * max(1, abs(np.log(pressure / at_touch)) / np.log(100))
             if shift > _SOFT * largest:
-                cause = (
+                return (
                     f"{pair.place} is solved as hard contact, but its EXPONENTIAL law would shift"
                     f" the surfaces by about {shift:.2g}. Use LINEAR or HARD."
                 )
-    return warnings, cause
+    return ""

@@ -11,6 +11,7 @@ from ddmprgp.feti.dual.recovery import Fields, row_values
 from ddmprgp.model.contact import Contact
 from ddmprgp.model.model import Model
 from ddmprgp.parallel.copies import Copies
+from ddmprgp.qp.discs import lengths
 from subdomains.arrays import Floats, Ints, Mask, joined, positions_in, sum_by
 from subdomains.contact.obstacles import Motion
 from subdomains.contact.rows import Rows
@@ -42,6 +43,7 @@ class Outcome:
     gaps: Floats
     slips: Floats  # over all load steps so far
     states: Ints
+    creep: float  # the most that the elastic slip of a sticking row has changed, on any rank
 
 
 class ContactHistory:
@@ -53,16 +55,21 @@ class ContactHistory:
         self.motions: list[Motion | None] = [None] * len(model.contacts)  # of the obstacles
         # For each contact, the names of its rows in ascending order, and their slips.
         self._slips = [(np.empty(0, np.int64), np.empty((0, axes)))] * len(model.contacts)
+        self._elastic = list(self._slips)  # the same of what would spring back
 
     def anchors(self, model: Model) -> Floats | None:
         friction = model.constraints.friction
         if friction is None:
             return None
-        both = zip(model.contacts, self.motions, strict=True)
-        dragged = joined(
-            (_dragged(own, before).ravel() for own, before in both if own.is_rough), float
+        shifts = (
+            _dragged(own, before) - np.einsum("nka,na->nk", own.tangents, _of(own.rows, elastic))
+            for own, before, elastic in zip(
+                model.contacts, self.motions, self._elastic, strict=True
+            )
+            if own.is_rough
         )
-        return row_values(model.domain.copies, friction.rows, self.displacement) + dragged
+        stuck = row_values(model.domain.copies, friction.rows, self.displacement)
+        return stuck + joined((shift.ravel() for shift in shifts), float)
 
     def advance(self, model: Model, loading: Loading, fields: Fields) -> list[Outcome]:
         # The solver's error in a supported unknown would look like a slip that the support forces.
@@ -72,13 +79,29 @@ class ContactHistory:
         increment, self.displacement = displacement - self.displacement, displacement
         outcomes = []
         for index, (contact, rows) in enumerate(model.contact_rows()):
-            (known, slips), names = self._slips[index], contact.shown.names
-            slips = np.vstack([slips, np.zeros((1, slips.shape[1]))])[positions_in(known, names)]
-            before = self.motions[index]
-            outcomes.append(_outcome(model, contact, rows, fields, increment, slips, before))
-            self._slips[index] = np.sort(names), slips[np.argsort(names)]
+            slips, before = _of(contact.shown, self._slips[index]), self.motions[index]
+            creeps = np.zeros(contact.rows.normals.shape)
+            if contact.stick_slope:
+                elastic = contact.in_space(fields.friction_forces[rows])
+                elastic *= contact.stick_compliances[:, None]
+                creeps = elastic - _of(contact.rows, self._elastic[index])
+                self._elastic[index] = _by_name(contact.rows, elastic)
+            outcomes.append(
+                _outcome(model, contact, rows, fields, increment, slips, creeps, before)
+            )
+            self._slips[index] = _by_name(contact.shown, slips)
         self.motions = [contact.motion for contact in model.contacts]
         return outcomes
+
+
+def _by_name(rows: Rows, vectors: Floats) -> tuple[Ints, Floats]:
+    return np.sort(rows.names), vectors[np.argsort(rows.names)]
+
+
+def _of(rows: Rows, kept: tuple[Ints, Floats]) -> Floats:
+    """Zero for a row that is new."""
+    names, vectors = kept
+    return np.vstack([vectors, np.zeros((1, vectors.shape[1]))])[positions_in(names, rows.names)]
 
 
 def _dragged(contact: Contact, before: Motion | None) -> Floats:
@@ -93,9 +116,10 @@ def _outcome(
     fields: Fields,
     increment: Floats,
     slips: Floats,
+    creeps: Floats,
     before: Motion | None,
 ) -> Outcome:
-    """It adds this load step's slips to the given ones."""
+    """It adds this load step's slips to the given ones. creeps are the elastic part of those."""
     copies, law, shown = model.domain.copies, contact.law or FrictionLaw(), contact.shown
     hosts = np.concatenate([np.arange(len(shown)), contact.hosts])
     pressing, rubbing = fields.contact_forces[span], fields.friction_forces[span]
@@ -110,10 +134,8 @@ def _outcome(
     friction = np.zeros(contact.rows.normals.shape)
     if model.domain.case.has_friction:
         slid = row_values(model.domain.copies, contact.tangent_matrix, increment)
-        slid = contact.in_space(slid.reshape(rubbing.shape) - _dragged(contact, before))[
-            : len(shown)
-        ]
-        slips += slid * (states == State.SLIP)[:, None]
+        slid = contact.in_space(slid.reshape(rubbing.shape) - _dragged(contact, before)) - creeps
+        slips += slid[: len(shown)] * (states == State.SLIP)[:, None]
         # Within the tolerance, Coulomb's bound may have outlasted the normal force.
         friction = -contact.in_space(rubbing) * (closed | law.across_gaps)[:, None]
 
@@ -142,6 +164,7 @@ def _outcome(
         gaps=gaps,
         slips=slips.copy(),
         states=states,
+        creep=float(copies.comm.max(lengths(creeps).max(initial=0))) if contact.stick_slope else 0,
     )
 
 

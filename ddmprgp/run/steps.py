@@ -16,7 +16,7 @@ from ddmprgp.model.model import Model
 from ddmprgp.output.progress import Progress
 from ddmprgp.parallel.comm import Vector
 from ddmprgp.qp.results import Reason, Record
-from ddmprgp.run.assumptions import Nonlinearity, of_laws
+from ddmprgp.run.assumptions import Nonlinearity, too_soft
 from ddmprgp.run.caveats import caveats, cell_caveats
 from ddmprgp.run.checkpointing import Checkpointing
 from ddmprgp.run.contacts import ContactHistory, Outcome
@@ -166,6 +166,7 @@ class LoadSteps:
             attempt.inspections,
             self._most_force,
             motions,
+            [outcome.creep for outcome in outcomes],
         )
         cause = ""
         if verdict.failures:
@@ -183,17 +184,17 @@ class LoadSteps:
         model, solution, deck = step.model, step.solution, step.model.domain.case.deck
         if deck is None:
             return step
-        warnings, cause = of_laws(model, step.outcomes, self._most_displacement)
+        warnings, cause = step.warnings, too_soft(model, step.outcomes, self._most_displacement)
         stage = deck.stages[math.ceil(step.time) - 1]
         if stage.is_nonlinear and stage.share == 1 and step.time % 1 == 0 and not cause:
             estimate = Nonlinearity(model, self._feti, self._motions, step.loading, solution)
             change = estimate.change(step.time, self._most_displacement)
             solution = replace(solution, steps=solution.steps + estimate.steps)
             self._most_change = max(self._most_change, change)
-            warnings["NLGEOM"], cause = estimate.verdict(self._most_change)
-            warnings = {subject: text for subject, text in warnings.items() if text}
+            warning, cause = estimate.verdict(self._most_change)
+            warnings = warnings | {"NLGEOM": warning}
         solution = replace(solution, reason=Reason.NONLINEAR) if cause else solution
-        return replace(step, solution=solution, cause=cause, warnings=step.warnings | warnings)
+        return replace(step, solution=solution, cause=cause, warnings=warnings)
 
     def _with_enough_rows(self, number: int, time: float) -> _Attempt:
         attempt, has_rims, has_pins = self._solve(number, time), False, False

@@ -55,7 +55,7 @@ def summarise(
         "warnings": [
             *dict.fromkeys(domain.remarks),
             *options.warnings(totals["expansion"] + totals["proportioning"] > 0),
-            *warnings.values(),
+            *filter(None, warnings.values()),
             *_distant_pairs(model, last, entries),
         ],
         "case": domain.case.source,

@@ -28,6 +28,7 @@ _UNBALANCED = 2e-3
 _PINNED = 0.03  # what the pins of nearly free motions may carry
 _MISPLACED = 0.02
 _FRICTION_MARGIN = 0.1
+_BEYOND_CREEP = 5  # times the elastic slip, a motion has the direction of the true slip
 _BATCH = 500_000  # copies that are summed at a time, which bounds the work arrays
 _TOO_DEEP = 2  # times the depth at which a point gets a row of its own
 
@@ -54,10 +55,12 @@ def verify(
     inspections: list[Inspection | None],
     most_force: float,
     motions: list[Motion | None],
+    creeps: list[float],
 ) -> Verdict:
     """loads are on the copies. most_force is the largest `total_force` of any load step so far.
 
-    motions are those of the obstacles in the last load step.
+    motions are those of the obstacles in the last load step, and creeps the most elastic slip
+    that each contact has had in this one.
     """
     domain, verdict = model.domain, Verdict()
     rtol = domain.case.solver.rtol
@@ -82,7 +85,7 @@ def verify(
             sites = [_nodal_sites(model, contact, state, closed[index] & is_plain, motions[index])]
         else:
             sites = _corner_sites(contact, inspections[index], plain_on_surfaces[index])
-        _check_friction(model, contact, sites, noise, verdict)
+        _check_friction(model, contact, sites, noise, creeps[index], verdict)
         if contact.shape is None:
             is_known = (claims[:, None] <= 1) & ~(state.held | pinned)
             _check_reaction(model, contact, state, closed[index], is_known, limit, verdict)
@@ -181,7 +184,7 @@ def _corner_sites(contact: Contact, seen: Inspection | None, is_plain: Floats) -
 
 
 def _check_friction(
-    model: Model, contact: Contact, sides: list[Sites], noise: float, verdict: Verdict
+    model: Model, contact: Contact, sides: list[Sites], noise: float, creep: float, verdict: Verdict
 ) -> None:
     """No force pulls or leaves the friction cone, and where it slides the force is on the cone."""
     law, wrong, total = contact.law or FrictionLaw(), 0.0, 0.0
@@ -192,7 +195,8 @@ def _check_friction(
         bounds = coulomb + law.tresca * _areas(model, sites)
         beyond = rubbing - (1 + _FRICTION_MARGIN) * bounds
         against = -np.sum(sites.rubbing * unit(sites.slips), 1)
-        short = ((1 - _FRICTION_MARGIN) * coulomb - against) * sites.slips.any(1)
+        slides = lengths(sites.slips) > _BEYOND_CREEP * creep
+        short = ((1 - _FRICTION_MARGIN) * coulomb - against) * slides
         errors = np.max([-sites.pressing, beyond, short], 0) - sites.spreads * sizes
         wrong = wrong + errors.clip(0).sum()
         total = total + sizes.sum()

@@ -127,6 +127,12 @@ class Element:
         return self.at(*self.cell.gauss_rule(self.order + 1))
 
     @cached_property
+    def load_rule(self) -> "Rule":
+        """For loads on a volume. A reduced cell takes them at its own points, as in CalculiX."""
+        is_reduced = self.is_quadratic and self.formulation is Formulation.REDUCED
+        return self.at(*self.cell.gauss_rule(2)) if is_reduced else self.fine_rule
+
+    @cached_property
     def linear(self) -> "Element":
         """The element of the corners alone."""
         return next(e for e in ELEMENTS.values() if e.cell is self.cell and not e.is_quadratic)

@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from subdomains.arrays import Floats, Ints, sum_by
+from subdomains.fem.elements import Formulation
 from subdomains.fem.geometry import area_vectors, determinants
 from subdomains.fem.materials import Material
 from subdomains.fem.physics import Physics
@@ -22,7 +23,8 @@ def nodal_volumes(mesh: Mesh, density: Floats) -> Floats:
     """∫ density·Nₐ over the cells. density is (cell, case), the result (node, case)."""
     result = np.zeros((len(mesh.points), density.shape[1]))
     for block, cells in zip(mesh.blocks, mesh.block_cells(), strict=True):
-        rule = block.element.rule
+        element = block.element
+        rule = element.load_rule if element.formulation is Formulation.REDUCED else element.rule
         shares = (determinants(rule, mesh.points[block.nodes]) * rule.weights) @ rule.values
         weighted = (shares[:, :, None] * density[cells, None]).reshape(shares.size, -1)
         result += sum_by(block.nodes.ravel(), weighted, len(result))
@@ -33,7 +35,7 @@ def over_cells(mesh: Mesh, cells: Ints, weight: Weight, columns: int) -> Floats:
     """∫ weight·Nₐ over these cells, (node, column)."""
     result = np.zeros((len(mesh.points), columns))
     for block, span in zip(mesh.blocks, mesh.block_cells(), strict=True):
-        rows, rule = cells[(span.start <= cells) & (cells < span.stop)], block.element.fine_rule
+        rows, rule = cells[(span.start <= cells) & (cells < span.stop)], block.element.load_rule
         for first in range(0, len(rows), _BATCH):
             nodes = block.nodes[rows[first : first + _BATCH] - span.start]
             volumes = determinants(rule, mesh.points[nodes]) * rule.weights

@@ -21,7 +21,7 @@ _HOOP = 2
 # The stiffness of the modes that reduced integration misses. A linear brick's is CalculiX's, as a
 # share of the normal stiffness. A quadratic one's, of the shear modulus, only keeps subdomains
 # rigid, and changes a displacement by about that share.
-_HOURGLASS, _QUADRATIC_HOURGLASS = 5e-4, 1e-3
+_HOURGLASS, _QUADRATIC_HOURGLASS = 5e-4, 1e-5
 
 
 def is_plain(element: Element, material: Material, physics: Physics) -> bool:

@@ -17,7 +17,6 @@ from ddmprgp.case.decks.source import (
     origin,
     parameter,
 )
-from ddmprgp.case.decks.tables import Softness
 from ddmprgp.case.decks.ties import face_group, partners_on
 from subdomains.arrays import Ints, Mask
 from subdomains.mesh.formats.abaqus.cards import Card, quoted
@@ -32,7 +31,12 @@ class Law(NamedTuple):
     slope: float | None = None
     is_tied: bool = False
     friction: float = 0
-    softness: Softness = Softness()
+    stick_slope: float | None = None
+    exponential: tuple[float, float] | None = None
+
+    def times(self, depth: float) -> "Law":
+        slope, stick_slope = (own and own * depth for own in (self.slope, self.stick_slope))
+        return self._replace(slope=slope, stick_slope=stick_slope)
 
 
 @dataclass
@@ -45,46 +49,53 @@ class _Pair:
 
 def add_contacts(source: Source, clock: Clock, sections: Sections, entries: Entries) -> list[Mask]:
     """It gives the stages in which each entry acts."""
-    pairs, acts = _pairs(source), []
-    for pair in pairs.values():
-        line, card = pair.line, pair.line.card
-        slave, faces = _slave(source, line)
-        between = [slave, face_group(source, line, 1)]
+    acts = []
+    for pair in _pairs(source).values():
+        card, master = pair.line.card, face_group(source, pair.line, 1)
+        name, faces = _slave(source, pair.line)
         depth = float(sections.depths[faces // SIDES].mean())
         if not np.isclose(depth, 1):
-            cause = (
-                f"multiply its pressures by {1 / depth:.4g}, since its slave's thickness differs"
+            cause = "since its slave's thickness is not the first section's"
+            source.notes.append(
+                f"{origin(card)}: its pressures show {depth:.4g} times too high, {cause}"
             )
-            source.notes.append(f"{origin(card)}: {cause} from the first section's")
-        adjust = _adjust(source, line)
+        slaves, adjust = _adjusted(source, pair.line, name, faces)
         for law in filter(None, dict.fromkeys(pair.laws)):
-            stages = np.array([own == law for own in pair.laws])[clock.steps]
-            slope, stick = law.slope and law.slope * depth, law.softness.stick_slope
-            if law.is_tied or "TIED" in card.parameters:
-                if not stages.all():
-                    source.lacks.add(card.place, "tied contact that changes between steps")
-                slopes = (
-                    (slope, stick * depth if stick else slope) if law.is_tied and slope else None
-                )
-                keys = {"between": between, "within": _ANY_GAP if law.is_tied else adjust}
-                entries.add("tie", card, keys, stiffness=slopes)
-                continue
-            friction = {"coulomb": law.friction} if law.friction else None
-            entries.add(
-                "contact",
-                card,
-                {
-                    "between": between,
-                    "friction": friction,
-                    "stiffness": slope,
-                    "clearance": pair.clearance,
-                },
-                acts=tuple(stages.tolist()),
-                adjust=adjust,
-                softness=law.softness,
-            )
-            acts.append(stages)
+            acts.append(np.array([own == law for own in pair.laws])[clock.steps])
+            if _is_tied(card, law) and not acts[-1].all():
+                source.lacks.add(card.place, "tied contact that changes between steps")
+            for slave in slaves:
+                _add(entries, pair, [slave, master], law.times(depth), adjust, acts[-1])
     return acts
+
+
+def _is_tied(card: Card, law: Law) -> bool:
+    return law.is_tied or "TIED" in card.parameters
+
+
+def _add(
+    entries: Entries, pair: _Pair, between: list[str], law: Law, adjust: float | None, acts: Mask
+) -> None:
+    card = pair.line.card
+    if _is_tied(card, law):
+        slopes = (law.slope, law.stick_slope or law.slope) if law.is_tied else None
+        keys = {"between": between, "within": _ANY_GAP if law.is_tied else adjust}
+        return entries.add("tie", card, keys, stiffness=slopes)
+    friction = {"coulomb": law.friction} if law.friction else None
+    entries.add(
+        "contact",
+        card,
+        {
+            "between": between,
+            "friction": friction,
+            "stiffness": law.slope,
+            "clearance": pair.clearance,
+        },
+        acts=tuple(acts.tolist()),
+        adjust=adjust,
+        stick_slope=law.stick_slope if friction else None,
+        exponential=law.exponential,
+    )
 
 
 def _pairs(source: Source) -> dict[frozenset[str], _Pair]:
@@ -161,10 +172,13 @@ def _with(source: Source, law: Law, card: Card) -> Law:
         friction, slope = lines[0].reals(0, 2).tolist() if lines else (0, 0)
         if friction < 0:
             raise card.place.error("the coefficient of friction cannot be negative.")
-        stick = slope if slope > 0 and not source.instances else None  # in Abaqus it is a rate
-        return law._replace(friction=friction, softness=law.softness._replace(stick_slope=stick))
+        if source.instances:  # Abaqus has a slip rate in that place, and sticks almost rigidly
+            return law._replace(friction=friction)
+        return law._replace(
+            friction=friction, stick_slope=slope if slope > 0 else _usual_slope(source)
+        )
     kind = choice(card, "PRESSURE-OVERCLOSURE", "HARD")
-    law = law._replace(slope=None, is_tied=False, softness=law.softness._replace(exponential=None))
+    law = law._replace(slope=None, is_tied=False, exponential=None)
     if kind.startswith("HARD"):
         return law
     line = first_line(card, "its constants")
@@ -178,10 +192,14 @@ def _with(source: Source, law: Law, card: Card) -> Law:
     if line.reals(0, 1 + is_exponential).min() <= 0:
         raise line.place.error(f"the constants of {kind} contact must be greater than 0.")
     if is_exponential:
-        return law._replace(
-            softness=law.softness._replace(exponential=(line.real(0), line.real(1)))
-        )
+        return law._replace(exponential=(line.real(0), line.real(1)))
     return law._replace(slope=line.real(0), is_tied=kind.startswith("TIED"))
+
+
+def _usual_slope(source: Source) -> float | None:
+    """CalculiX's is half the first constant of the first material."""
+    constants = (line.real(0) for card in source.cards("ELASTIC") for line in lines_of(card))
+    return max(next(constants, 0), 0) / 2 or None
 
 
 def _slave(source: Source, line: Line) -> tuple[str, Ints]:
@@ -201,15 +219,22 @@ def _slave(source: Source, line: Line) -> tuple[str, Ints]:
     return source.group("surface face", name, faces), faces
 
 
-def _adjust(source: Source, line: Line) -> float | None:
-    """The gap up to which it closes. Nodes that it names are moved onto the master here."""
+def _adjusted(source: Source, line: Line, name: str, faces: Ints) -> tuple[list[str], float | None]:
+    """The slave in parts, and the gap up to which ADJUST closes it.
+
+    Nodes that ADJUST names are moved onto the master. That leaves an edge around their faces, across
+    which no gap may be averaged, so those become a slave of their own.
+    """
     if "ADJUST" not in line.card.parameters:
-        return None
+        return [name], None
     given = parameter(line.card, "ADJUST")
     found = source.find("node", given)
     if found is None:
-        return max(given.real(0), 0)
-    nodes, points = np.intersect1d(found[1], source.surface_nodes(line)), source.scope.points
+        return [name], max(given.real(0), 0)
+    nodes, points = np.intersect1d(found[1], source.nodes_of_faces(faces)), source.scope.points
     if len(nodes):
         points[nodes] = partners_on(source, source.faces(line, 1), points[nodes]).feet
-    return None
+    is_moved = np.isin(source.corners(faces), nodes).all(1)
+    if is_moved.all() or not is_moved.any():
+        return [name], 0
+    return [source.group("surface face", name, faces[own]) for own in (is_moved, ~is_moved)], 0

@@ -11,6 +11,7 @@ from ddmprgp.case.decks.ledger import Ledger, Settings, Term, clears
 from ddmprgp.case.decks.sections import Region, Sections
 from ddmprgp.case.decks.source import Source, choice, lines_of, parameter
 from subdomains.arrays import Floats
+from subdomains.fem.elements import Formulation
 from subdomains.mesh.formats.abaqus.cards import Card
 
 _PER_LINE = 8
@@ -180,9 +181,11 @@ def _temperatures(source: Source, cards: list[Card], paths: list[int]) -> Settin
 
 
 def _on_cells(source: Source, temperatures: Floats) -> Floats:
-    """As CalculiX and Abaqus do, a quadratic cell takes the temperatures of its corners alone."""
+    """As in CalculiX, a fully integrated quadratic cell takes those of its corners alone."""
     temperatures = temperatures[source.origins]
     for block in source.mesh.blocks if temperatures.any() else ():
+        if block.element.formulation is Formulation.REDUCED:
+            continue
         for node, corners in enumerate(block.element.between, block.element.corners):
             temperatures[block.nodes[:, node]] = temperatures[block.nodes[:, corners]].mean(1)
     return temperatures

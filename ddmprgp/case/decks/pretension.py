@@ -35,7 +35,7 @@ def cut_mesh(source: Source, card: Card) -> Cut:
         normal = line.reals(0, 3)
     if not normal[: source.axes].any():
         raise card.place.error("its normal has no direction. Give one on the next line.")
-    listed = joined(block.nodes.ravel() for block, _ in blocks)
+    listed = _in_listed_order(source, faces, blocks)
     old = listed[np.sort(np.unique(listed, return_index=True)[1])]
     is_behind = _own_side(source, card, faces, old)
     twins = np.arange(len(mesh.points))
@@ -57,6 +57,13 @@ def join_cut(source: Source, equations: Equations, cut: Cut) -> None:
         Terms(numbers, cut.old[:, None], -axes),
         Terms(numbers, node, -(axes @ cut.normal)[:, None] * axes[0], is_local=True),
     )
+
+
+def _in_listed_order(source: Source, faces: Ints, blocks: list[tuple[Block, Ints]]) -> Ints:
+    """The faces' nodes, by the numbers of their elements. CalculiX numbers the new nodes so."""
+    labels = joined(block.labels for block in source.scope.blocks)[faces // SIDES]
+    keys = joined(labels[at].repeat(block.nodes.shape[1]) for block, at in blocks)
+    return joined(block.nodes.ravel() for block, _ in blocks)[np.argsort(keys, kind="stable")]
 
 
 def _own_side(source: Source, card: Card, faces: Ints, nodes: Ints) -> Mask:

@@ -198,7 +198,9 @@ class Source:
     def mesh(self) -> Mesh:
         """On all the deck's nodes."""
         blocks = filter(self.is_solid, self.scope.blocks)
-        cells = tuple(Block(ELEMENTS[block.type.kind], block.nodes) for block in blocks)
+        cells = tuple(
+            Block(ELEMENTS[b.type.kind].formed(b.type.formulation), b.nodes) for b in blocks
+        )
         return Mesh(self.scope.points[:, : self.axes], cells)
 
     @cached_property

@@ -64,13 +64,6 @@ class Stage(NamedTuple):
     is_written: bool
 
 
-class Softness(NamedTuple):
-    """Parts of a contact law that are solved as rigid, and checked afterwards."""
-
-    stick_slope: float | None = None
-    exponential: tuple[float, float] | None = None  # CalculiX's c₀ and p₀
-
-
 class NodePrint(NamedTuple):
     name: str
     rows: Ints

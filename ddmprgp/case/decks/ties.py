@@ -1,6 +1,7 @@
 """*TIE, with cyclic symmetry too.
 
-A slave of faces becomes a [[tie]]. One of nodes is held to the master node by node.
+CalculiX holds the slave to the master node by node. Abaqus, whose decks have parts, by default ties
+surface to surface, as a [[tie]] does.
 """
 
 from typing import NamedTuple
@@ -61,7 +62,7 @@ def _tie(source: Source, entries: Entries, equations: Equations, line: Line, hel
     if choice(card, "ADJUST") != "NO":
         moves = is_near & (found.distances > _NO_GAP * found.size)
         points[nodes[moves]] = found.feet[moves]
-    if has_faces:
+    if has_faces and choice(card, "TYPE", "SURFACE" * bool(source.instances)).startswith("SURFACE"):
         keys = {"between": [name, face_group(source, line, 1)], "within": tolerance}
         return entries.add("tie", card, keys)
     if not is_near.any():
