@@ -1,5 +1,7 @@
 """The points of a surface that are nearest to given ones."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.spatial import cKDTree
 
@@ -15,10 +17,17 @@ _CANDIDATES = 4  # faces to start from, since the way to a foot does not cross a
 _NO_WEIGHT = 1e-6  # what rounded coordinates leave on the far nodes of a face
 
 
-def nearest_feet(
-    mesh_points: Floats, faces: list[Block], points: Floats
-) -> tuple[Ints, Floats, Floats, float]:
-    """The nodes of each foot's face, their weights there, the feet, and a face's mean size."""
+class NearestFeet(NamedTuple):
+    nodes: Ints  # (point, node of its foot's face)
+    weights: Floats
+    places: Floats
+    normals: Floats
+    distances: Floats
+    gaps: Floats  # along the surface's normal, and negative behind it
+    size: float  # of a face, in the mean
+
+
+def nearest_feet(mesh_points: Floats, faces: list[Block], points: Floats) -> NearestFeet:
     numbers, (blocks,) = compacted([faces])
     facets, count = Surface(mesh_points[numbers], blocks), len(points)
     surface = SmoothSurface.whole(facets, rounding_error(mesh_points))
@@ -26,15 +35,18 @@ def nearest_feet(
     tried = points.repeat(guesses.shape[1], axis=0)
     feet = project(surface, tried, 0 * tried, np.zeros(len(tried), bool), guesses.ravel())
     xi = facets.confined(feet.faces, feet.xi)
-    places = surface.at(feet.faces, xi)[0]
+    places, normals = surface.at(feet.faces, xi)
     distances = np.linalg.norm(places - tried, axis=1).reshape(guesses.shape)
     best = np.arange(count) * guesses.shape[1] + distances.argmin(1)
     weights = facets.shapes(feet.faces[best], xi[best])
     weights *= np.abs(weights) > _NO_WEIGHT
     weights /= weights.sum(1, keepdims=True)
-    return (
+    return NearestFeet(
         numbers[facets.nodes[feet.faces[best]]],
         weights,
         places[best],
+        normals[best],
+        distances.min(1),
+        np.einsum("pa,pa->p", points - places[best], normals[best]),
         float(facets.sizes.mean()),
     )

@@ -31,6 +31,7 @@ class Material(ABC):
     density: float | None = None
     formulation: Formulation | None = None  # of its bricks, in place of their own
     depth: float = 1  # of its plane cells, over the model's thickness
+    lowers_temperatures: bool = False  # to the order of its cells' strains, as CalculiX does
 
     @property
     @abstractmethod

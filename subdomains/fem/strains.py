@@ -91,10 +91,7 @@ class StrainedCells:
         if not self.element.is_quadratic:
             return _HOURGLASS * normal * self._hourglass_patterns()
         full, volumes = self._strain_matrix(self.element.rule)
-        linear = self.element.linear
-        between = linear.values(self.element.rule.points) @ np.linalg.inv(
-            linear.values(self.rule.points)
-        )
+        between = self._from_reduced_points(self.element.rule)
         missed = full - np.einsum("qp,cpsu->cqsu", between, self.B, optimize=True)
         missed = (missed * np.sqrt(volumes)[..., None, None]).reshape(len(full), -1, full.shape[3])
         return _QUADRATIC_HOURGLASS * shear * missed.swapaxes(1, 2) @ missed
@@ -187,7 +184,22 @@ class StrainedCells:
             at_points = self._smoothed(at_points)  # a finer one would be stress that it cannot shed
         elif self._formulation is Formulation.REDUCED and not self.element.is_quadratic:
             at_points[:] = self._mean(at_points)[:, None]
+        elif self._material.lowers_temperatures and self._formulation is Formulation.FULL:
+            at_points = self._one_order_lower() @ temperatures
         return self._material.thermal_strain(self.points)[..., None] * at_points[:, :, None]
+
+    def _one_order_lower(self) -> Floats:
+        """(point, node): a linear cell's mean, or a quadratic brick's trilinear part."""
+        element, values = self.element, self.rule.values
+        if not element.is_quadratic:
+            return np.full(values.shape, 1 / values.shape[1])
+        if not element.is_brick:
+            return values
+        return self._from_reduced_points(self.rule) @ element.values(element.cell.gauss_rule(2)[0])
+
+    def _from_reduced_points(self, rule: Rule) -> Floats:
+        linear, points = self.element.linear, self.element.cell.gauss_rule(2)[0]
+        return linear.values(rule.points) @ np.linalg.inv(linear.values(points))
 
     def _mean(self, values: Floats) -> Floats:
         shares = self.volumes / self.volumes.sum(1, keepdims=True)

@@ -17,8 +17,9 @@ from ddmprgp.case.decks.source import (
     origin,
     parameter,
 )
-from ddmprgp.case.decks.ties import face_group, partners_on
+from ddmprgp.case.decks.ties import NO_GAP, face_group, partners_on
 from subdomains.arrays import Ints, Mask
+from subdomains.fem.frames import in_space
 from subdomains.mesh.formats.abaqus.cards import Card, quoted
 from subdomains.mesh.formats.abaqus.scope import SIDES
 from subdomains.mesh.names import deck_key
@@ -222,19 +223,23 @@ def _slave(source: Source, line: Line) -> tuple[str, Ints]:
 def _adjusted(source: Source, line: Line, name: str, faces: Ints) -> tuple[list[str], float | None]:
     """The slave in parts, and the gap up to which ADJUST closes it.
 
-    Nodes that ADJUST names are moved onto the master. That leaves an edge around their faces, across
-    which no gap may be averaged, so those become a slave of their own.
+    Where it closes only some nodes, those are moved onto the master. Their faces then have an edge around
+    them, across which no gap may be averaged, and so become a slave of their own.
     """
     if "ADJUST" not in line.card.parameters:
         return [name], None
-    given = parameter(line.card, "ADJUST")
-    found = source.find("node", given)
-    if found is None:
-        return [name], max(given.real(0), 0)
-    nodes, points = np.intersect1d(found[1], source.nodes_of_faces(faces)), source.scope.points
-    if len(nodes):
-        points[nodes] = partners_on(source, source.faces(line, 1), points[nodes]).feet
-    is_moved = np.isin(source.corners(faces), nodes).all(1)
-    if is_moved.all() or not is_moved.any():
+    given, nodes = parameter(line.card, "ADJUST"), source.nodes_of_faces(faces)
+    named, points = source.find("node", given), source.scope.points
+    reach = 0 if named else max(given.real(0), 0)
+    if not named and not reach:
         return [name], 0
-    return [source.group("surface face", name, faces[own]) for own in (is_moved, ~is_moved)], 0
+    feet = partners_on(source, source.faces(line, 1), points[nodes])
+    closes = np.isin(nodes, named[1]) if named else feet.gaps <= reach
+    if closes.all():  # the solver then closes the gaps itself, and the surface keeps its shape
+        return [name], max(reach, 2 * float(feet.gaps.max()))
+    moves = closes & (np.abs(feet.gaps) > NO_GAP * feet.size)
+    points[nodes[moves]] -= feet.gaps[moves, None] * in_space(feet.normals[moves])
+    is_closed = np.isin(source.corners(faces), nodes[closes]).all(1)
+    if is_closed.all() or not is_closed.any():
+        return [name], 0
+    return [source.group("surface face", name, faces[own]) for own in (is_closed, ~is_closed)], 0

@@ -142,10 +142,16 @@ def _mpcs_of(card: Card) -> list[tuple[Line, list[tuple[Line, int]]]]:
 
 
 def _flat(source: Source, equations: Equations, line: Line, rows: Ints, leaders: int) -> None:
-    """The other nodes stay in the plane or on the line of the first ones."""
+    """The nodes stay in the plane or on the line of some that lie far apart."""
     arms = source.scope.points[rows] - source.scope.points[rows[:1]]
-    if len(rows) < leaders or np.linalg.matrix_rank(arms[1:leaders]) < leaders - 1:
-        raise line.place.error(f"its first {leaders} nodes do not span a {line.word(0)}.")
+    left, chosen = arms, [0]
+    for _ in range(leaders - 1) if len(rows) >= leaders else ():
+        chosen.append(int(np.linalg.norm(left, axis=1).argmax()))
+        left = left - np.outer(left @ unit(left[chosen[-1]]), unit(left[chosen[-1]]))
+    if len(chosen) < leaders or np.linalg.matrix_rank(arms[chosen]) < leaders - 1:
+        raise line.place.error(f"its nodes do not span a {line.word(0)}.")
+    order = np.append(chosen, np.delete(np.arange(len(rows)), chosen))
+    rows, arms = rows[order], arms[order]
     weights = arms[leaders:] @ np.linalg.pinv(arms[1:leaders])
     weights = np.column_stack([1 - weights.sum(1), weights])
     numbers = np.arange(len(weights))

@@ -7,17 +7,17 @@ import numpy as np
 from ddmprgp.case.decks.clock import RAMP, Clock
 from ddmprgp.case.decks.entries import Entries, factors_key
 from ddmprgp.case.decks.frames import frame_keys
-from ddmprgp.case.decks.ledger import Ledger, Settings, Term, clears
+from ddmprgp.case.decks.ledger import Ledger, Settings, Term, clears, distinct
 from ddmprgp.case.decks.sections import Region, Sections
-from ddmprgp.case.decks.source import Source, choice, lines_of, parameter
-from subdomains.arrays import Floats
-from subdomains.fem.elements import Formulation
+from ddmprgp.case.decks.source import Source, choice, lines_of, origin, parameter
+from subdomains.arrays import Floats, joined
 from subdomains.mesh.formats.abaqus.cards import Card
 
 _PER_LINE = 8
 _ELASTIC_COUNTS = {"ISO": 2, "ORT": 9, "ENG": 9, "ANI": 21}
 _EXPANSION_COUNTS = {"ISO": 1, "ORT": 3, "ANI": 6}
 _OUR_ORDER = [0, 1, 2, 3, 5, 4]  # a deck has 13 before 23
+_MOST_BANDS = 40  # of one material, each of which is divided into subdomains on its own
 _ALIKE = 1e-3  # a constant that varies by less over the model's temperatures counts as constant
 
 
@@ -46,15 +46,12 @@ def add_materials(source: Source, clock: Clock, sections: Sections, entries: Ent
     heat = _heat(source, clock)
     expansions = [_expansion(region) for region in sections.regions]
     for region, expansion in zip(sections.regions, expansions, strict=True):
-        keys: dict[str, Any] = {"on": region.on}
-        elastic = region.options["ELASTIC"]
-        kind = choice(elastic, "TYPE", "ISO")[:3]
-        constants = _constants(source, _table(elastic, _ELASTIC_COUNTS[kind]), region, heat)
-        keys |= _elastic_keys(kind, constants)
-        if "DENSITY" in region.options:
-            (keys["density"],) = _constants(
-                source, _table(region.options["DENSITY"], 1), region, heat
-            )
+        elastic, density = region.options["ELASTIC"], region.options.get("DENSITY")
+        kind, keys = choice(elastic, "TYPE", "ISO")[:3], dict[str, Any]()
+        tables = [
+            _table(elastic, _ELASTIC_COUNTS[kind]),
+            *([_table(density, 1)] if density else []),
+        ]
         strain = _largest(expansion).tolist() if expansion else [0.0]
         if any(expansions):
             ordered = [strain[index] for index in _OUR_ORDER[: len(strain)]]
@@ -64,7 +61,12 @@ def add_materials(source: Source, clock: Clock, sections: Sections, entries: Ent
             keys["orientation"] = frame_keys(frame, source.axes)
             if keys["orientation"] is None:
                 source.lacks.add(region.card.place, "an *ORIENTATION out of a plane model's plane")
-        entries.add("material", elastic, keys, depth=region.section.thickness / sections.thickness)
+        for on, temperature in _bands(source, region, tables, heat):
+            constants, *densities = (table.at(np.array(temperature)).tolist() for table in tables)
+            own = {"on": on, "density": densities[0][0] if densities else None}
+            depth = region.section.thickness / sections.thickness
+            own |= _elastic_keys(kind, constants) | keys
+            entries.add("material", elastic, own, depth=depth, lowers_temperatures=True)
     if source.cards("TEMPERATURE") and any(expansions):
         if not any(table and table.varies for table in expansions):
             return _add_heating(source, entries, heat, None, None)
@@ -84,18 +86,36 @@ def _table(card: Card, count: int) -> Table:
     return Table(card, rows[:, count], rows[:, :count])
 
 
-def _constants(source: Source, table: Table, region: Region, heat: Heat) -> list[float]:
-    """At the temperature that the region has whenever it is solved."""
-    if not table.varies:
-        return table.constants[0].tolist()
-    nodes = source.nodes_of_cells(region.cells)
-    low = min(state.values[nodes].min() for state in heat.states)
-    high = max(state.values[nodes].max() for state in heat.states)
-    constants = table.at(np.append(table.temperatures.clip(low, high), [low, high]))
-    if (np.ptp(constants, axis=0) > _ALIKE * np.abs(constants).max(0)).any():
-        what = f"{table.card.title} that changes between the temperatures {low:g} and {high:g}"
-        source.lacks.add(table.card.place, what)
-    return table.at(np.array((low + high) / 2)).tolist()
+def _bands(
+    source: Source, region: Region, tables: list[Table], heat: Heat
+) -> list[tuple[str, float]]:
+    """Groups of its cells whose constants are alike, and the temperature of each."""
+    if not any(table.varies for table in tables):
+        return [(region.on, 0)]
+    at = np.searchsorted(source.solids, region.cells)
+    means = np.array([_cell_means(source, state.values)[at] for state in heat.states])
+    card = next(table.card for table in tables if table.varies)
+    constants = np.concatenate([table.at(means) for table in tables], -1)
+    scales = np.abs(constants).max((0, 1)).clip(1e-300)
+    if (np.ptp(constants, axis=0) > _ALIKE * scales).any():
+        source.lacks.add(card.place, f"{card.title} that changes from step to step")
+    count = min(int((np.ptp(constants[-1], axis=0) / scales).max() / _ALIKE), _MOST_BANDS)
+    if count == 0:
+        return [(region.on, float(means[-1].mean()))]
+    cause = f"each cell has the constants of its mean temperature, in up to {count + 1} bands"
+    cause += ". That is coarse where they change by more than a tenth within a cell"
+    source.notes.append(f"{origin(card)}: {cause}")
+    bands = np.rint(count * (means[-1] - means[-1].min()) / np.ptp(means[-1]))
+    return [
+        (source.group("element", region.on, region.cells[own]), float(means[-1, own].mean()))
+        for _, own in distinct(bands + 1)
+    ]
+
+
+def _cell_means(source: Source, temperatures: Floats) -> Floats:
+    rules = [(block.nodes, block.element.rule) for block in source.mesh.blocks]
+    means = (temperatures[nodes] @ (r.weights @ r.values) / r.weights.sum() for nodes, r in rules)
+    return joined(means, float)
 
 
 def _elastic_keys(kind: str, constants: list[float]) -> dict[str, Any]:
@@ -164,10 +184,10 @@ def _heat(source: Source, clock: Clock) -> Heat:
         values[ledger.items] = sum(term.values * term.factors[knot] for term in terms)
         hat = np.interp(times, [0, *times[knots]], [0, *np.equal(knots, knot)])
         state = states.setdefault(
-            values.tobytes(), Term(_on_cells(source, values), np.zeros(len(hat)))
+            values.tobytes(), Term(values[source.origins], np.zeros(len(hat)))
         )
         state.factors[:] += hat
-    return Heat(_on_cells(source, initial), list(states.values()))
+    return Heat(initial[source.origins], list(states.values()))
 
 
 def _temperatures(source: Source, cards: list[Card], paths: list[int]) -> Settings:
@@ -178,14 +198,3 @@ def _temperatures(source: Source, cards: list[Card], paths: list[int]) -> Settin
     values = np.array([line.real(1) for line, _ in timed])[which]
     of_rows = np.array([path for _, path in timed], int)[which]
     return Settings(rows, values, of_rows, lambda index: timed[which[index]][0], clears(cards))
-
-
-def _on_cells(source: Source, temperatures: Floats) -> Floats:
-    """As in CalculiX, a fully integrated quadratic cell takes those of its corners alone."""
-    temperatures = temperatures[source.origins]
-    for block in source.mesh.blocks if temperatures.any() else ():
-        if block.element.formulation is Formulation.REDUCED:
-            continue
-        for node, corners in enumerate(block.element.between, block.element.corners):
-            temperatures[block.nodes[:, node]] = temperatures[block.nodes[:, corners]].mean(1)
-    return temperatures

@@ -4,8 +4,6 @@ CalculiX holds the slave to the master node by node. Abaqus, whose decks have pa
 surface to surface, as a [[tie]] does.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from ddmprgp.case.decks.entries import Entries
@@ -13,31 +11,20 @@ from ddmprgp.case.decks.equations import Equations, Terms
 from ddmprgp.case.decks.freedoms import PER_NODE
 from ddmprgp.case.decks.source import Line, Source, choice, first_line, lines_of, origin, parameter
 from subdomains.arrays import Floats, Ints, Mask, unit
+from subdomains.contact.feet import NearestFeet, nearest_feet
 from subdomains.mesh.formats.abaqus.cards import Card, quoted
 from subdomains.mesh.names import deck_key
 
 _TOLERANCE = 0.025  # of a face: CalculiX's default
-_NO_GAP = 1e-3  # of a face: moving a node by less would only spoil the shapes that it lies on
+NO_GAP = 1e-3  # of a face: moving a node by less would only spoil the shapes that it lies on
 _CYCLIC_TOLERANCE = 0.1
 
 
-class Partners(NamedTuple):
-    """Of some nodes, on a master surface."""
-
-    nodes: Ints  # (node, node of the face)
-    weights: Floats
-    feet: Floats
-    distances: Floats
-    size: float  # of a face
-
-
-def partners_on(source: Source, faces: Ints, points: Floats) -> Partners:
-    from subdomains.contact.feet import nearest_feet  # slow to import
-
+def partners_on(source: Source, faces: Ints, points: Floats) -> NearestFeet:
+    """Their places have all three coordinates."""
     blocks, axes = [block for block, _ in source.face_blocks(faces)], source.axes
-    nodes, weights, feet, size = nearest_feet(source.mesh.points, blocks, points[:, :axes])
-    feet = np.column_stack([feet, points[:, axes:]])
-    return Partners(nodes, weights, feet, np.linalg.norm(feet - points, axis=1), size)
+    feet = nearest_feet(source.mesh.points, blocks, points[:, :axes])
+    return feet._replace(places=np.column_stack([feet.places, points[:, axes:]]))
 
 
 def add_ties(source: Source, entries: Entries, equations: Equations, held: Ints) -> None:
@@ -60,8 +47,8 @@ def _tie(source: Source, entries: Entries, equations: Equations, line: Line, hel
     tolerance = given if given > 0 else _TOLERANCE * found.size
     is_near = found.distances <= tolerance
     if choice(card, "ADJUST") != "NO":
-        moves = is_near & (found.distances > _NO_GAP * found.size)
-        points[nodes[moves]] = found.feet[moves]
+        moves = is_near & (found.distances > NO_GAP * found.size)
+        points[nodes[moves]] = found.places[moves]
     if has_faces and choice(card, "TYPE", "SURFACE" * bool(source.instances)).startswith("SURFACE"):
         keys = {"between": [name, face_group(source, line, 1)], "within": tolerance}
         return entries.add("tie", card, keys)
@@ -84,7 +71,7 @@ def _hold_to(
     equations: Equations,
     card: Card,
     nodes: Ints,
-    found: Partners,
+    found: NearestFeet,
     turn: Floats,
     chosen: Mask,
     held: Ints,

@@ -33,6 +33,8 @@ from subdomains.mesh.formats.abaqus.includes import read_cards
 from subdomains.mesh.formats.abaqus.mechanics import mechanics_notes
 from subdomains.mesh.formats.abaqus.outline import outline_of
 from subdomains.mesh.loading import LoadedMesh, checked_mesh
+from subdomains.mesh.mesh import Group
+from subdomains.mesh.names import group_for, part_name
 from subdomains.mesh.raw import MeshError
 
 
@@ -95,7 +97,7 @@ def _translated(path: Path, cards: list[Card], lacks: Lacks) -> Translation:
     deck = Deck(
         heading=tuple(text for card in source.cards("HEADING") for _, text in card.lines()),
         digest=_digest(cards),
-        mesh=OnFirstRank(_loaded(source, path)),
+        mesh=OnFirstRank(_with_exact_sets(source, _loaded(source, path), entries)),
         listing=OnFirstRank(listed),
         stages=tuple(clock.stages),
         phases=(0, *(1 + np.flatnonzero(np.diff(acts).any(0))).tolist()),
@@ -145,6 +147,19 @@ def _loaded(source: Source, path: Path) -> LoadedMesh:
     repairs = tuple(repair for repair in loaded.repairs if not repair.startswith("dropped"))
     notes = [note for note in loaded.notes if not note.startswith(('"', "dropped"))]
     return replace(loaded, repairs=repairs, notes=(*dict.fromkeys(source.notes), *notes))
+
+
+def _with_exact_sets(source: Source, loaded: LoadedMesh, entries: Entries) -> LoadedMesh:
+    """A group gets the midside nodes between its corners, which a deck's support leaves free."""
+    groups = dict(loaded.mesh.groups)
+    for name in {support["on"] for support in entries.content.get("support", ())}:
+        rows, group = source.scope.members("node", name), group_for(groups, name, "nodes")
+        assert rows is not None and group
+        nodes = np.searchsorted(loaded.raw_nodes, rows[source.in_mesh[rows]])
+        if not np.array_equal(nodes, group.nodes):
+            groups.setdefault(part_name("faces", name), groups[name])
+            groups[part_name("nodes", name)] = Group(nodes)
+    return replace(loaded, mesh=replace(loaded.mesh, groups=groups))
 
 
 def _digest(cards: list[Card]) -> str:
