@@ -1,6 +1,7 @@
 """Everyday assemblies, as whole commands: assemblies.py FOLDER TABLE [--models A,B]
 
 calculix    against CalculiX on two threads, at fineness 1
+decks       each deck, solved whole, against its case file
 products    the products at each fineness, and the time with 2 or 8 subdomains
 release     against the first release, which git must have, and one rank against two
 """
@@ -88,6 +89,20 @@ def against_calculix(folder, names):
     print(f"geometric mean {geometric_mean(ratios):.1f}")
 
 
+def as_decks(folder, names):
+    for name in names:
+        case = written(name, 1, folder)
+        runs = [solve(path) for path in (case, case.with_suffix(".inp"))]
+        (plain, ours), (whole, theirs) = runs
+        moved = [summary["displacement"]["max_magnitude"] for _, summary in runs]
+        print(
+            f"{name:10}case file {plain:.1f} s, products {effort(ours)}; deck {whole:.1f} s,"
+            f" products {effort(theirs)}; ratio {whole / plain:.2f};"
+            f" displacement {moved[1] / moved[0] - 1:+.1%}",
+            flush=True,
+        )
+
+
 def products(folder, names):
     for name in names:
         runs = {fineness: solve(written(name, fineness, folder)) for fineness in (0.6, 1, 1.7)}
@@ -128,6 +143,7 @@ def against_the_release(folder, names):
 
 TABLES = {
     "calculix": (against_calculix, list(MODELS)),
+    "decks": (as_decks, list(MODELS)),
     "products": (products, list(MODELS)),
     "release": (against_the_release, ["lap_joint", "clevis"]),
 }

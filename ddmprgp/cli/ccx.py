@@ -3,6 +3,7 @@
 Those take any text on standard error for a failure, and look for *ERROR on standard output.
 """
 
+import io
 import os
 import sys
 from collections.abc import Callable, Mapping, Sequence
@@ -21,6 +22,14 @@ Solves JOB.inp in place of CalculiX, and writes JOB.frd, JOB.dat and JOB.sta.
 It runs on as many MPI ranks as OMP_NUM_THREADS says."""
 _IDENTITY = "Stands in for Version 2.20 of CalculiX, for linear statics. It is ddmprgp {}."
 _ERROR = "*ERROR"
+
+
+class _Log(io.StringIO):
+    """Standard output, but never a terminal, as which a launcher passes off a front end's pipe."""
+
+    def write(self, text: str) -> int:
+        _say(text.removesuffix("\n"))
+        return len(text)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -81,7 +90,7 @@ def _solve(job: str) -> int:
     with comm.together():
         if comm.rank == 0:  # before the solve, and not after it
             _publish(job, dict.fromkeys(writers, Path.touch), is_trial=True)
-    summary = run_case(comm, case, None, sys.stdout, CheckpointPolicy(), recorder).summary
+    summary = run_case(comm, case, None, _Log(), CheckpointPolicy(), recorder).summary
     with comm.together():
         if comm.rank == 0 and summary["converged"]:
             _publish(job, writers)

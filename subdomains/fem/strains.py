@@ -184,7 +184,7 @@ class StrainedCells:
             at_points = self._smoothed(at_points)  # a finer one would be stress that it cannot shed
         elif self._formulation is Formulation.REDUCED and not self.element.is_quadratic:
             at_points[:] = self._mean(at_points)[:, None]
-        elif self._material.lowers_temperatures and self._formulation is Formulation.FULL:
+        elif self._material.lowers_temperatures and self._formulation is not Formulation.REDUCED:
             at_points = self._one_order_lower() @ temperatures
         return self._material.thermal_strain(self.points)[..., None] * at_points[:, :, None]
 

@@ -233,7 +233,7 @@ def _adjusted(source: Source, line: Line, name: str, faces: Ints) -> tuple[list[
     reach = 0 if named else max(given.real(0), 0)
     if not named and not reach:
         return [name], 0
-    feet = partners_on(source, source.faces(line, 1), points[nodes])
+    feet = partners_on(source, source.faces(line, 1), points[nodes], on_facets=False)
     closes = np.isin(nodes, named[1]) if named else feet.gaps <= reach
     if closes.all():  # the solver then closes the gaps itself, and the surface keeps its shape
         return [name], max(reach, 2 * float(feet.gaps.max()))

@@ -20,10 +20,10 @@ NO_GAP = 1e-3  # of a face: moving a node by less would only spoil the shapes th
 _CYCLIC_TOLERANCE = 0.1
 
 
-def partners_on(source: Source, faces: Ints, points: Floats) -> NearestFeet:
+def partners_on(source: Source, faces: Ints, points: Floats, on_facets: bool = True) -> NearestFeet:
     """Their places have all three coordinates."""
     blocks, axes = [block for block, _ in source.face_blocks(faces)], source.axes
-    feet = nearest_feet(source.mesh.points, blocks, points[:, :axes])
+    feet = nearest_feet(source.mesh.points, blocks, points[:, :axes], on_facets)
     return feet._replace(places=np.column_stack([feet.places, points[:, axes:]]))
 
 
@@ -58,6 +58,13 @@ def _tie(source: Source, entries: Entries, equations: Equations, line: Line, hel
     if not is_near.all():
         count = f"{np.sum(~is_near):,} of its {len(nodes):,} nodes"
         source.notes.append(f"{origin(card)}: {count} lie beyond its tolerance, and are not tied")
+    gap = np.linalg.norm(points[nodes] - found.places, axis=1)[is_near].max()
+    if gap > _TOLERANCE * found.size:
+        source.notes.append(
+            f"{origin(card)}: it ties nodes across gaps of up to {gap:.3g} as if there were none."
+            " As in CalculiX, that resists rigid rotation and upsets the balance of moments."
+            " TYPE=SURFACE TO SURFACE does neither"
+        )
     _hold_to(source, equations, card, nodes, found, np.eye(3), is_near, held)
 
 
