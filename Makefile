@@ -5,7 +5,7 @@ ROWS ?=
 
 export VENV
 
-.PHONY: demo setup test test-serial test-mpi test-scale lint benchmark sweep
+.PHONY: demo setup test test-serial test-mpi test-scale lint benchmark sweep agreement
 .NOTPARALLEL:
 
 demo: setup
@@ -33,6 +33,9 @@ lint: setup
 
 sweep: setup
 	PYTHONPATH=tests "$(VENV)/bin/python" -m assemblies 0 600
+
+agreement: setup
+	PYTHONPATH=tests "$(VENV)/bin/python" -m agreement build/agreement $(DECKS)
 
 benchmark: setup
 	"$(VENV)/bin/python" -m pip install -q "osqp>=1"

@@ -44,8 +44,8 @@ def calculix(deck, seconds=120):
     return results if "DISP" in results else None
 
 
-def difference(ours, theirs, name="DISP"):
-    """In the last frame, over their largest value. We must have all their nodes."""
-    ours, theirs = ours[name][-1], theirs[name][-1]
+def difference(ours, theirs, name="DISP", frame=-1):
+    """Over their largest value. We must have all their nodes."""
+    ours, theirs = ours[name][frame], theirs[name][frame]
     errors = [np.linalg.norm(ours[node] - value) for node, value in theirs.items()]
-    return max(errors) / (max(map(np.linalg.norm, theirs.values())) or 1)
+    return max(errors) / max(map(np.linalg.norm, theirs.values()))

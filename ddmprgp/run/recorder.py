@@ -31,7 +31,7 @@ from subdomains.mesh.topology import face_keys
 if TYPE_CHECKING:
     from subdomains.mesh.loading import LoadedMesh
 
-_SEGMENTS = 180  # CalculiX gives the forces of an axisymmetric model for 2°, and front ends know it
+_SEGMENTS = 180  # CalculiX prints axisymmetric forces for 2°, though its .frd has them whole
 
 
 class Recorder:
@@ -64,7 +64,6 @@ class Recorder:
             solution_pieces(step, fields).merged,
             external_forces(model, fields, step.time),
         )
-        forces /= _SEGMENTS if self._case.physics is Physics.AXISYMMETRIC else 1
         nodal = _gathered(model, piece, forces)
         cells = [] if self._frames else _gathered_cells(model, piece)
         with comm.together(), _as_output_error():
@@ -103,8 +102,10 @@ class Recorder:
             for row, entry in references.items():
                 values[row] = entry[key]
             values[loaded.raw_nodes] = nodal[name][: len(loaded.raw_nodes)]
+        segments = _SEGMENTS if self._case.physics is Physics.AXISYMMETRIC else 1
+        shown = whole | {"RF": whole["RF"] / segments}
         for request in listing.prints[stage.step]:
-            self._dat.writelines(listings.printed(request, stage.total_time, listing.labels, whole))
+            self._dat.writelines(listings.printed(request, stage.total_time, listing.labels, shown))
         more = {"points": listing.points, "DISP": whole["U"], "FORC": whole["RF"]}
         for name, values in nodal.items():
             none = np.zeros((len(listing.on_links), values.shape[1]))

@@ -28,7 +28,9 @@ class NearestFeet(NamedTuple):
     size: float  # of a face, in the mean
 
 
-def nearest_feet(mesh_points: Floats, faces: list[Block], points: Floats, on_facets: bool) -> NearestFeet:
+def nearest_feet(
+    mesh_points: Floats, faces: list[Block], points: Floats, on_facets: bool
+) -> NearestFeet:
     """On the faces as they are meshed, or else on the smooth surface through their nodes."""
     numbers, (blocks,) = compacted([faces])
     facets, count = Surface(mesh_points[numbers], blocks), len(points)

@@ -57,14 +57,14 @@ class Sections:
         )
 
 
-def survey_elements(cards: list[Card], lacks: Lacks) -> None:
+def is_readable(card: Card, lacks: Lacks) -> bool:
     """Lines and faces pass here, since with no section they only mark groups."""
-    for card in (card for card in cards if card.keyword == "ELEMENT"):
-        name = card.required("TYPE").upper()[:40]
-        try:
-            type_of(card)
-        except MeshError:
-            lacks.add(card.place, f"the element type {name}")
+    name = card.required("TYPE").upper()[:40] if card.keyword == "ELEMENT" else None
+    try:
+        return name is None or bool(type_of(card))
+    except MeshError:
+        lacks.add(card.place, f"the element type {name}")
+        return False
 
 
 def read_sections(source: Source, element_cards: list[Card]) -> Sections:

@@ -19,7 +19,7 @@ from ddmprgp.case.decks.loads import DistributedLoads, NodalLoad, concentrated_l
 from ddmprgp.case.decks.materials import add_materials
 from ddmprgp.case.decks.pretension import cut_mesh, join_cut
 from ddmprgp.case.decks.prints import listing
-from ddmprgp.case.decks.sections import LINKS, read_sections, survey_elements
+from ddmprgp.case.decks.sections import LINKS, is_readable, read_sections
 from ddmprgp.case.decks.source import Source, in_instance
 from ddmprgp.case.decks.supports import Boundaries
 from ddmprgp.case.decks.survey import Lacks, surveyed
@@ -64,6 +64,7 @@ def translate(path: Path) -> Translation:
 
 
 def _translated(path: Path, cards: list[Card], lacks: Lacks) -> Translation:
+    cards = [card for card in cards if is_readable(card, lacks)]
     source, entries = _source(path, cards, lacks), Entries()
     sections = read_sections(source, [card for card in cards if card.keyword == "ELEMENT"])
     cuts = [cut_mesh(source, card) for card in source.cards("PRE-TENSIONSECTION")]
@@ -114,7 +115,6 @@ def _translated(path: Path, cards: list[Card], lacks: Lacks) -> Translation:
 
 def _source(path: Path, cards: list[Card], lacks: Lacks) -> Source:
     outline = outline_of(cards)
-    survey_elements(cards, lacks)
     sections = [*outline.parts.values(), *outline.instances.values()]
     for unread in [*(section.unread for section in sections), outline.unread]:
         unread[:] = filter(None, [surveyed(card, lacks) for card in unread])
