@@ -1,5 +1,5 @@
 VENV ?= .venv
-RANKS ?= 3
+RANKS ?= 2
 PYTEST_ARGS ?= -q
 ROWS ?=
 

@@ -17,21 +17,23 @@ def run(arguments: argparse.Namespace) -> int:
     launch = launched()
     if launch and launch.rank > 0:
         return 0
-    cases = {case.stem: case for case in sorted(examples_folder().glob("*.toml"))}
+    # A deck that has a case file of its name is only that one's mesh.
+    paths = (path for kind in ("*.inp", "*.toml") for path in examples_folder().glob(kind))
+    cases = dict(sorted({case.stem: case for case in paths}.items()))
     if arguments.name is None:
         width = max(map(len, cases), default=0)
         for name, case in cases.items():
             print(f"{name:<{width}}  {_description(case)}".rstrip())
         return 0
 
-    name = arguments.name.removesuffix(".toml")
+    name = arguments.name.removesuffix(".toml").removesuffix(".inp")
     if name not in cases:
         raise InputError(f'There is no example "{name}". {suggestion(name, cases)}')
     files = _files_of(cases[name])
     _write_new(files)
     *others, last = map(str, files)
     listed = f"{', '.join(others)} and {last}" if others else last
-    print(f"Wrote {listed}. Solve it with: ddmprgp solve {name}.toml", file=sys.stderr)
+    print(f"Wrote {listed}. Solve it with: ddmprgp solve {cases[name].name}", file=sys.stderr)
     return 0
 
 
@@ -43,11 +45,13 @@ def examples_folder() -> Path:
 
 def _description(case: Path) -> str:
     lines = case.read_text(encoding="utf-8").splitlines()
-    return next((line.lstrip("# ") for line in lines if line.startswith("#")), "")
+    return next((line.lstrip("#* ") for line in lines if line.startswith(("#", "**"))), "")
 
 
 def _files_of(case: Path) -> dict[Path, bytes]:
     """The content of the case, its mesh and any CAD model, by path from the case's folder."""
+    if case.suffix == ".inp":
+        return {Path(case.name): case.read_bytes()}
     mesh = tomllib.loads(case.read_text(encoding="utf-8")).get("mesh", {}).get("file")
     names = [case.name, mesh]
     if case.with_suffix(".step").exists():

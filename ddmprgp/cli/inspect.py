@@ -125,7 +125,7 @@ def _lines(facts: dict[str, Any]) -> Iterator[str]:
     yield from (f"repair: {repair}" for repair in facts["repairs"])
     yield from (f"note: {note}" for note in facts["notes"])
     if facts["refusal"]:
-        yield f"cannot be solved: {facts['refusal']}"
+        yield f"cannot serve a case file: {facts['refusal']}"
 
 
 def _group_table(groups: dict[str, Any]) -> Iterator[str]:

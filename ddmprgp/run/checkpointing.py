@@ -65,7 +65,7 @@ class Checkpointing:
             changed = [aspect for aspect in changed if aspect not in excused]
         was_plain = FORMULATIONS in self._fingerprint.keys() - self._stored.fingerprint.keys()
         if was_plain:
-            changed = [aspect for aspect in changed if aspect not in ("stiffness", "materials")]
+            changed = [own for own in changed if own not in ("stiffness", "materials", "loads")]
         if changed:
             cause = f"it is of another case: {self._stored.case}, as it was then, differs in its"
             raise agreed(refusal(self._checkpoint.index, f"{cause} {changed[0]}. Undo the change"))

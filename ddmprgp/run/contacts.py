@@ -54,7 +54,8 @@ class ContactHistory:
         self.displacement = np.zeros((len(model.domain.mesh.points), axes))
         self.motions: list[Motion | None] = [None] * len(model.contacts)  # of the obstacles
         # For each contact, the names of its rows in ascending order, and their slips.
-        self._slips = [(np.empty(0, np.int64), np.empty((0, axes)))] * len(model.contacts)
+        none: tuple[Ints, Floats] = np.empty(0, np.int64), np.empty((0, axes))
+        self._slips = [none] * len(model.contacts)
         self._elastic = list(self._slips)  # the same of what would spring back
 
     def anchors(self, model: Model) -> Floats | None:

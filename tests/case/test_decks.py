@@ -91,7 +91,9 @@ def test_names_may_be_defined_further_down_and_spelt_otherwise(read):
 
 
 WORDS = st.sampled_from(
-    ["", "0", "-1", "1", "4", "7", "9001", "1e100", "1e-300", ".5", "A", "NA", "A_ZMAX", "A_MID", "é\0", '"', "P3", "GRAV", "OP=NEW", "FIXED", "TYPE=C", "NAME=", "*STEP", "*END STEP", "\n", "\n*"]
+    ["", "0", "-1", "1", "4", "7", "9001", "1e100", "1e-300", ".5", "A", "NA", "A_ZMAX", "A_MID",
+     "é\0", '"', "P3", "GRAV", "OP=NEW", "FIXED", "TYPE=C", "NAME=",
+     "*STEP", "*END STEP", "\n", "\n*"]
 )  # fmt: skip
 
 

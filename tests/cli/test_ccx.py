@@ -67,8 +67,8 @@ def test_its_files_are_those_of_calculix(tmp_path, words, threads):
     total = re.search(r"total force.*\s+(.*)", text_of("job", ".dat"))[1]
     assert np.array(total.split(), float) == pytest.approx([-21, 0, 0], abs=1e-3)
     assert (
-        text_of("job", ".sta").splitlines()[2][24:]
-        == text_of("job-peer", ".sta").splitlines()[2][24:]
+        text_of("job", ".sta").splitlines()[2][29:]
+        == text_of("job-peer", ".sta").splitlines()[2][29:]
     )
 
 

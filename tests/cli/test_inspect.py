@@ -44,7 +44,9 @@ def test_a_mesh_that_cannot_be_solved_is_still_shown(tmp_path):
     assert (done.returncode, done.stderr) == (0, "")
     assert "2 hex8" in done.stdout
     assert "the whole surface" not in done.stdout
-    assert re.match(r"cannot be solved: .*line \d+: \*MPC joins", done.stdout.splitlines()[-1])
+    assert re.match(
+        r"cannot serve a case file: .*line \d+: \*MPC joins", done.stdout.splitlines()[-1]
+    )
 
 
 def test_a_bad_mesh_is_bad_input(plate):

@@ -84,3 +84,10 @@ def test_the_tutorial_runs_as_written_and_quotes_the_example(tmp_path):
     assert (tmp_path / "padded_arm.out/contact_pressure.png").is_file()
     (case,) = re.findall(r"```toml\n(.*?)```", page, re.DOTALL)
     assert case in (tmp_path / "padded_arm.toml").read_text(encoding="utf-8")
+
+
+def test_the_press_fit_has_the_pressure_of_lame_and_loses_some_as_it_spins():
+    rest, spinning = ddmprgp.solve(ROOT / "examples/press_fit.inp").summary["load_steps"]
+    lost = (3 + 0.3) / 8 * 7.8e-9 * 2.5e7 * (20**2 - 10**2)
+    pressures = [step["contacts"][0]["max_pressure"] for step in (rest, spinning)]
+    assert pressures == pytest.approx([78.75, 78.75 - lost], rel=0.01)

@@ -223,8 +223,8 @@ def _slave(source: Source, line: Line) -> tuple[str, Ints]:
 def _adjusted(source: Source, line: Line, name: str, faces: Ints) -> tuple[list[str], float | None]:
     """The slave in parts, and the gap up to which ADJUST closes it.
 
-    Where it closes only some nodes, those are moved onto the master. Their faces then have an edge around
-    them, across which no gap may be averaged, and so become a slave of their own.
+    Where it closes only some nodes, those are moved onto the master. Their faces then have an edge
+    around them, across which no gap may be averaged, and so become a slave of their own.
     """
     if "ADJUST" not in line.card.parameters:
         return [name], None
