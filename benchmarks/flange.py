@@ -63,14 +63,12 @@ def write_deck(flange, folder):
         for bolt in BOLTS:
             head = flange.surface(f"HEAD_{half}{bolt}", f"{half}{bolt}", level(side * 21.5))
             flange.contact(head, back, 0.2)
-    cards = []
+    sets = ["*ELSET, ELSET=flanges", "LOWER, UPPER", "*ELSET, ELSET=bolts"]
+    sets += [f"LOW{bolt}, HIGH{bolt}" for bolt in BOLTS]
+    (folder / "mesh.inp").write_text("\n".join([*flange.mesh_cards(), *sets, ""]))
+    cards = ["*NODE, NSET=PRELOAD", *(f"{FIRST_BOLT_NODE + bolt}, 0, 0, 0" for bolt in BOLTS)]
     for bolt in BOLTS:
-        cut, node = flange.surface(f"CUT{bolt}", f"LOW{bolt}", level(0)), FIRST_BOLT_NODE + bolt
-        cards += ["*NODE, NSET=PRELOAD", f"{node}, 0, 0, 0"]
-        cards += [f"*PRE-TENSION SECTION, SURFACE={cut}, NODE={node}", "0, 0, 1"]
-    mesh = [*flange.mesh_cards(), "*ELSET, ELSET=flanges", "LOWER, UPPER", "*ELSET, ELSET=bolts"]
-    mesh += [f"LOW{bolt}, HIGH{bolt}" for bolt in BOLTS]
-    (folder / "mesh.inp").write_text("\n".join([*mesh, ""]))
+        cards += flange.cut(f"LOW{bolt}", f"HIGH{bolt}", FIRST_BOLT_NODE + bolt)
     for name, young, expansion in (("steel", 210e3, 1.2e-5), ("gasket", 3e3, 2e-5)):
         cards += [f"*MATERIAL, NAME={name}", "*ELASTIC", f"{young}, 0.3"]
         cards += ["*EXPANSION", f"{expansion}"]
@@ -86,17 +84,22 @@ def write_deck(flange, folder):
         *("*STEP, INC=1000", "*STATIC", "*BOUNDARY, FIXED", "PRELOAD, 1, 1", "*CLOAD, OP=NEW"),
         *flange.step_cards,
         *("*TEMPERATURE", "NALL, 60", *(f"{node}, 90" for node in warm)),
-        *("*NODE PRINT, NSET=PRELOAD", "RF", "*END STEP", ""),
+        *("*NODE PRINT, NSET=PRELOAD", "U", "*END STEP", ""),
     ]
-    (folder / "peer.inp").write_text("\n".join(["*INCLUDE, INPUT=mesh.inp", *cards]))
+    (folder / "peer.inp").write_text("\n".join([*flange.mesh_cards(), *sets, *cards]))
 
 
 def timed(case, *settings):
     seconds, summary = solve(case, 2, settings)
-    force = np.mean([bolt["force"] for bolt in summary["bolts"]])
+    bolts = [(bolt["force"], bolt["shortening"]) for bolt in summary.get("bolts", ())]
+    bolts += [
+        (own["force"][0], own["displacement"][0]) for own in summary.get("reference_nodes", ())
+    ]
+    force, shortening = np.mean(bolts, 0)
     print(
-        f"{summary['sizes']['unknowns']:,} unknowns, products {effort(summary)}, {seconds:.0f} s,"
-        f" {summary['peak_memory_mb']:.0f} MB, {force:.0f} N in a bolt",
+        f"{case.name}: {summary['sizes']['unknowns']:,} unknowns, products {effort(summary)},"
+        f" {seconds:.0f} s, {summary['peak_memory_mb']:.0f} MB; a bolt has {force:.0f} N,"
+        f" and is shortened by {shortening:.5f}",
         flush=True,
     )
     return seconds
@@ -110,7 +113,8 @@ if __name__ == "__main__":
         shutil.copy(ROOT / "examples" / name, folder)
     timed(folder / "flange.toml")
     ours = timed(folder / "flange.toml", "mesh.file=mesh.inp", "mesh.refine=0")
+    timed(folder / "peer.inp")
     theirs, _ = calculix(folder / "peer.inp", CALCULIX_LIMIT)
-    forces = re.findall(r"\n +9000\d\d +(\S+)", (folder / "peer.dat").read_text())[-len(BOLTS) :]
-    verdict = f"{np.mean(np.array(forces, float)):.0f} N in a bolt" if forces else "no answer"
+    found = re.findall(r"\n +9000\d\d +(\S+)", (folder / "peer.dat").read_text())[-len(BOLTS) :]
+    verdict = f"shortened by {np.mean(np.array(found, float)):.5f}" if found else "no answer"
     print(f"CalculiX {theirs:.0f} s, {verdict}; ratio {theirs / ours:.1f}")

@@ -101,6 +101,26 @@ class Assembly:
             f"{slave}, {master}",
         ]
 
+    def cut(self, lower: str, upper: str, node: int) -> list[str]:
+        """Parts two bodies, which then overlap along z by this node's first freedom.
+
+        CalculiX's own *PRE-TENSION SECTION leaves the tetrahedra that touch it by an edge uncut.
+        """
+        shared, twins = (
+            np.intersect1d(self.cells[lower], self.cells[upper]),
+            np.arange(len(self.points)),
+        )
+        twins[shared] = len(self.points) + np.arange(len(shared))
+        self.points, self.cells[lower] = (
+            np.vstack([self.points, self.points[shared]]),
+            twins[self.cells[lower]],
+        )
+        cards = ["*EQUATION"]
+        for old, new in zip(shared, twins[shared], strict=True):
+            cards += [f"2\n{new}, {axis}, 1., {old}, {axis}, -1." for axis in (1, 2)]
+            cards.append(f"3\n{new}, 3, 1., {old}, 3, -1., {node}, 1, -1.")
+        return cards
+
     def mesh_cards(self) -> list[str]:
         used = np.unique(np.concatenate([c.ravel() for c in self.cells.values()]))
         lines = ["*NODE, NSET=NALL"] + [

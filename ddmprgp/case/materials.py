@@ -71,6 +71,7 @@ def _elastic(material: Table, traits: dict[str, Any]) -> Material:
         compliance = orthotropic_compliance(
             moduli, material["poisson"].vector(3), [item.positive() for item in shears.items(3)]
         )
+        _check_range(material["young"], compliance)
         if not _is_definite(compliance):
             cause = "with these moduli, some strain would release energy"
             raise material["poisson"].error(f"{cause}. They are [nu12, nu13, nu23].")
@@ -91,7 +92,15 @@ def _stiffness(given: Value) -> Floats:
         raise given.error("it must be symmetric.")
     if not _is_definite(matrix):
         raise given.error("it must be positive definite, or some strain would release energy.")
+    _check_range(given, matrix)
     return matrix
+
+
+def _check_range(given: Value, matrix: Floats) -> None:
+    if matrix.diagonal().min() < _SINGULAR * matrix.diagonal().max():
+        raise given.error(
+            f"its moduli differ by more than {1 / _SINGULAR:g} times. Check the units."
+        )
 
 
 def _is_definite(matrix: Floats) -> bool:

@@ -70,9 +70,11 @@ def test_one_refusal_lists_all_that_a_deck_needs(read):
             "between cells",
         ),
         (stack() + pair().replace("INTERACTION=I", "INTERACTION=J") + step(""), "*CONTACT", '"J"'),
+        (BEAM + "*MATERIAL, NAME=steel\n" + step(""), "*MATERIAL, NAME=s", "is the name of"),
+        (BEAM + step("") + step("*EQUATION\n1\n12, 1, 1."), "*EQUATION", "inside a step"),
         (stack(0.2) + "*TIE, NAME=T\nB_ZMIN, A_ZMAX\n" + step(""), "B_ZMIN, A", "ties nothing"),
     ],
-    ids=range(14),
+    ids=range(16),
 )
 def test_a_fault_is_named_with_its_line(read, text, at, cause):
     with pytest.raises(InputError, match=cause) as caught:

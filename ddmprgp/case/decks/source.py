@@ -22,6 +22,13 @@ _ONLY_IN_STEPS = (
     *("STATIC", "CLOAD", "DLOAD", "DSLOAD", "TEMPERATURE", "MODELCHANGE"),
     *("CHANGEFRICTION", "CHANGESURFACEBEHAVIOR"),
 )
+_ONLY_BEFORE_STEPS = (
+    *("MATERIAL", "ELASTIC", "DENSITY", "EXPANSION", "SOLIDSECTION", "INITIALCONDITIONS", "SPRING"),
+    *("TRANSFORM", "EQUATION", "MPC", "TIE", "RIGIDBODY", "COUPLING", "DISTRIBUTINGCOUPLING"),
+    *("CONTACTPAIR", "CLEARANCE", "PRE-TENSIONSECTION"),
+)
+_OF_CONTACT = "FRICTION", "SURFACEBEHAVIOR"
+_NAMED = "MATERIAL", "AMPLITUDE", "ORIENTATION", "SURFACEINTERACTION"
 
 
 class Line(NamedTuple):
@@ -92,6 +99,11 @@ class Source:
         self.instances = {section.name: section.head for section in instances}
         self.before_steps, self.steps = _by_step(cards)
         self._cards = cards
+        _refuse_namesakes(self.cards(*_NAMED))
+        for step in self.steps:
+            is_changing = any(card.keyword.startswith("CHANGE") for card in step.cards)
+            for card in step.with_keyword(*_ONLY_BEFORE_STEPS, *_OF_CONTACT * (not is_changing)):
+                lacks.add(card.place, f"{card.title} inside a step")
         self.fields: dict[str, Floats] = {}
         self.origins = np.arange(len(scope.points))  # of each node: itself, or the one it doubles
         self.axes = max(scope.dimension, 2)
@@ -248,6 +260,15 @@ class Source:
 
 def in_instance(cards: list[Card], name: str) -> list[Card]:
     return [replace(card, instance=name) for card in cards]
+
+
+def _refuse_namesakes(cards: list[Card]) -> None:
+    firsts: dict[tuple[str, ...], Card] = {}
+    for card in cards:
+        name = card.required("NAME")
+        first = firsts.setdefault((card.keyword, card.instance, deck_key(name)), card)
+        if first is not card:
+            raise card.place.error(f"{quoted(name)} is the name of {origin(first)} already.")
 
 
 def _by_step(cards: list[Card]) -> tuple[list[Card], list[Step]]:

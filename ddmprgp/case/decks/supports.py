@@ -10,7 +10,7 @@ from ddmprgp.case.decks.entries import Entries, factors_key
 from ddmprgp.case.decks.frames import Transforms, frame_keys
 from ddmprgp.case.decks.freedoms import PER_NODE, Freedoms
 from ddmprgp.case.decks.ledger import FIXED, Ledger, Settings, clears
-from ddmprgp.case.decks.source import Line, Source, Step, lines_of
+from ddmprgp.case.decks.source import Line, Source, Step, lines_of, origin
 from ddmprgp.case.decks.survey import squeezed
 from ddmprgp.case.decks.tables import HoldTable
 from subdomains.arrays import Ints, Mask, ranges
@@ -46,6 +46,10 @@ class Boundaries:
         moves_out = source.in_mesh[self.items // PER_NODE] & (self.items % PER_NODE == 2)
         for item in self.items[moves_out & ~in_mesh & self.courses.values.any(1)][:1]:
             raise self.ledger.line_of(item).place.error("a plane model cannot move along z.")
+        for item in self.items[~freedoms.exist(self.items) & self.courses.values.any(1)][:1]:
+            node, freedom = source.scope.node_labels[item // PER_NODE], item % PER_NODE + 1
+            cause = f"moves freedom {freedom} of node {node}, which no solid cell or equation uses"
+            source.notes.append(f"{origin(self.ledger.line_of(item).card)}: it {cause}")
         is_left = in_mesh & self.courses.acts.any(1)
         for name, (card, rows, own) in list(self._sets.items())[:_MOST_ENTRIES]:
             rows = rows[source.in_mesh[rows]]
