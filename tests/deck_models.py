@@ -162,6 +162,8 @@ EXACT = {
     + step("*BOUNDARY\nA_ZMAX, 3\n*CLOAD\nREF, 1, 100")
     + step("*CLOAD, OP=NEW\n*BOUNDARY, FIXED\nREF, 1, 1\n*BOUNDARY\nA_ZMAX, 3, 3, .001"),
     "tie": stack(0.01) + "*TIE, NAME=T, POSITION TOLERANCE=.05\nB_ZMIN, A_ZMAX\n" + step("*CLOAD\nB_ZMAX, 1, 1"),
+    "overhanging tie": brick("A", "C3D8", (2, 2, 2), 0, 1) + brick("B", "C3D8", (4, 3, 1), (0, 0, 1), (1.2, 1, 1.3), 1001)
+    + steel("A", "B") + "*BOUNDARY\nA_ZMIN, 1, 3\n*TIE, NAME=T, POSITION TOLERANCE=.25\nB_ZMIN, A_ZMAX\n" + step("*CLOAD\nB_XMAX, 3, 1"),
 }  # fmt: skip
 WITH_CONTACT = {
     "soft": stack() + pair("LINEAR\n2e5") + step(_PRESS),

@@ -45,7 +45,9 @@ def _tie(source: Source, entries: Entries, equations: Equations, line: Line, hel
     found = partners_on(source, source.faces(line, 1), points[nodes])
     given = "POSITIONTOLERANCE" in card.parameters and parameter(card, "POSITIONTOLERANCE").real(0)
     tolerance = given if given > 0 else _TOLERANCE * found.size
-    is_near = found.distances <= tolerance
+    past_rim = np.sqrt((found.distances**2 - found.gaps**2).clip(0))
+    # The tolerance counts across the master. It does not reach out past the master's rim.
+    is_near = (found.distances <= tolerance) & (past_rim <= _TOLERANCE * found.size)
     if choice(card, "ADJUST") != "NO":
         moves = is_near & (found.distances > NO_GAP * found.size)
         points[nodes[moves]] = found.places[moves]
